@@ -1,0 +1,72 @@
+// Package geo finds a visitor's location: a country and, if known, a
+// subdivision.
+package geo
+
+import (
+	"net/http"
+	"net/netip"
+	"time"
+)
+
+// A Location is an upper-case ISO 3166 code: "GB", "US-TX", or "" if nothing
+// is known.
+type Location string
+
+// Country returns the location without its subdivision.
+func (l Location) Country() Location {
+	if len(l) > 2 {
+		return l[:2]
+	}
+	return l
+}
+
+// Subdivision returns the part after the hyphen, such as "TX", or "".
+func (l Location) Subdivision() string {
+	if len(l) > 3 {
+		return string(l[3:])
+	}
+	return ""
+}
+
+// A Query is what a source may know of a visitor.
+type Query struct {
+	// Addr is the client's unmapped address. It is invalid if there is none.
+	Addr netip.Addr
+
+	// Header is the request's header if a trusted proxy sent it, else nil.
+	Header http.Header
+}
+
+// An Answer is what one source says of a visitor.
+type Answer struct {
+	Location Location
+
+	// Anonymous is set for a VPN, proxy or Tor address.
+	Anonymous bool
+}
+
+// A Source locates visitors. It is safe for concurrent use.
+type Source interface {
+	// Locate runs on every request, so it does no I/O and takes no lock.
+	// The zero Answer means that the source does not know.
+	Locate(Query) Answer
+
+	// Subdivides reports whether the source can name a country's subdivisions.
+	Subdivides(country Location) bool
+
+	// Info describes the data in use. It is cheap to call.
+	Info() Info
+}
+
+// Info describes a source to operators.
+type Info struct {
+	// Name is the source as a Caddyfile would write it, such as "embedded".
+	Name string
+
+	// Date is when the data was built. It is zero if that is not known.
+	Date time.Time
+
+	// DBIP is set for DB-IP's free data, whose licence asks for a link on
+	// pages that use it.
+	DBIP bool
+}

@@ -1,0 +1,82 @@
+// Package pass holds the signed values that the gate hands to browsers: the
+// pass, which carries a proof, and the ticket on the gate page.
+package pass
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// A Level is what a check establishes. A higher one satisfies a lower one.
+type Level uint8
+
+// The levels.
+const (
+	Human    Level = 1 // a live person
+	Age      Level = 2 // of at least some age
+	Identity Level = 3 // a document whose portrait matches the face
+)
+
+var levelNames = [...]string{Human: "human", Age: "age", Identity: "identity"}
+
+// ParseLevel reads a level's name or number, in any letter case.
+func ParseLevel(s string) (Level, error) {
+	for l := Human; l <= Identity; l++ {
+		if strings.EqualFold(s, levelNames[l]) || s == string(rune('0'+l)) {
+			return l, nil
+		}
+	}
+	return 0, fmt.Errorf("unknown level %q: use human, age or identity", s)
+}
+
+// String returns the level's name, or "" if it is not a level.
+func (l Level) String() string {
+	if l > Identity {
+		return ""
+	}
+	return levelNames[l]
+}
+
+// A Tier is how age was shown. A higher one satisfies a lower one.
+type Tier uint8
+
+// The tiers.
+const (
+	Face     Tier = 1 // a face check
+	Document Tier = 2 // a document or a wallet
+)
+
+// A Proof is what a provider established. It never holds an exact age.
+type Proof struct {
+	Level Level `json:"level"`
+	Tier  Tier  `json:"tier"`
+
+	// Age is the threshold that was passed. It is 0 at level Human.
+	Age int `json:"age"`
+
+	// Time is when the check ended.
+	Time time.Time `json:"time"`
+
+	// Provider is the configured name of whatever made the check.
+	Provider string `json:"provider"`
+
+	// Test marks a proof from the sandbox or a vendor's test mode. It counts
+	// only while that provider is configured, and still in test mode.
+	Test bool `json:"test,omitempty"`
+
+	// Grace marks a stand-in issued while no check was possible. It proves
+	// nothing: its level, tier and age name the requirement that it waives.
+	Grace bool `json:"grace,omitempty"`
+}
+
+// A Pass is the content of the cookie that admits a visitor.
+type Pass struct {
+	Proof
+
+	// Seen is when the visitor was last active under a rule with an idle limit.
+	Seen time.Time
+
+	// Session is set if the cookie ends with the browser session.
+	Session bool
+}
