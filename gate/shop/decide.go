@@ -1,0 +1,128 @@
+package shop
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/caddy-agegate/agegate/gate/geo"
+	"github.com/caddy-agegate/agegate/gate/pass"
+	"github.com/caddy-agegate/agegate/gate/rules"
+)
+
+// A Gate is what [Shop.Decide] needs of the gate.
+type Gate interface {
+	// Rule returns a location's rule, never nil. It applies the unknown-location
+	// policy to "" and to a country without its subdivision.
+	Rule(geo.Location) *rules.Rule
+
+	// Locate returns an address's location, or "", and its rule, never nil.
+	Locate(netip.Addr) (geo.Location, *rules.Rule)
+
+	// Pass returns a token's pass if it is genuine and not revoked.
+	Pass(token string) (pass.Pass, bool)
+
+	// VerifyURL returns the address of a gate page that asks for exactly req,
+	// wherever the visitor is, and then goes on to returnPath.
+	VerifyURL(req rules.Requirement, loc geo.Location, returnPath string) string
+}
+
+// Decide judges a checkout: first by where it ships, then by its cart, then by
+// the shopper's proof.
+func (s *Shop) Decide(c *Checkout, g Gate, now time.Time) Answer {
+	loc, rule, source := c.locate(g)
+	a := Answer{Location: Location{string(loc.Country()), loc.Subdivision(), source}}
+
+	req := rule.Requirement
+	if c.cart != nil {
+		catalog := s.catalog()
+		req.Level, a.UnknownItems = s.cartLevel(c.cart, catalog), c.cart.unknownItems(catalog)
+	}
+	p := c.pass(g)
+	if p != nil && req.Judge(p, now) != rules.Expired {
+		a.Customer = c.toStore(p, &req, now)
+	}
+
+	switch {
+	case rule.NoShipping || rule.Action == rules.Block:
+		a.Reason = NoShipping
+	case rule.Action == rules.Allow:
+		a.Reason, a.Exemption = LocationExempt, a.Location.exemption()
+	case req.Level == 0:
+		a.Reason = NotRestricted
+	case c.customer == nil && !s.guests:
+		a.Reason, a.Required = AccountRequired, required(&req)
+	default:
+		a.Reason, a.Required = c.judge(p, &req, now), required(&req)
+	}
+	a.Decision, a.Message = a.Reason.action(), a.Reason.message(a.Required)
+	if a.Decision == rules.Verify {
+		a.VerifyURL = g.VerifyURL(req, loc, c.returnPath)
+	}
+	return a
+}
+
+func required(req *rules.Requirement) Required {
+	if req.Level == pass.Human {
+		return Required{Level: pass.Human, Tier: pass.Face}
+	}
+	return Required{req.Level, req.MinAge, req.Tier}
+}
+
+func (c *Checkout) locate(g Gate) (loc geo.Location, rule *rules.Rule, source string) {
+	if c.location != "" {
+		return c.location, g.Rule(c.location), c.source
+	}
+	if !c.addr.IsValid() {
+		return "", g.Rule(""), "unknown"
+	}
+	if loc, rule = g.Locate(c.addr); loc == "" {
+		return "", rule, "unknown"
+	}
+	return loc, rule, "ip"
+}
+
+// pass returns the token's pass, or nil if the token proves nothing.
+func (c *Checkout) pass(g Gate) *pass.Pass {
+	if c.token == "" {
+		return nil
+	}
+	p, ok := g.Pass(c.token)
+	if !ok || p.Grace {
+		return nil
+	}
+	return &p
+}
+
+// toStore returns a pass as customer fields, or the stored ones if they are better.
+func (c *Checkout) toStore(p *pass.Pass, req *rules.Requirement, now time.Time) *Customer {
+	fresh := &customer{verified: true, level: p.Level, age: p.Age, expires: new(p.Time.Add(req.Lifetime))}
+	if c.customer.outranks(fresh, now) {
+		return c.customer.fields()
+	}
+	return fresh.fields()
+}
+
+// judge accepts the stored customer or the pass, but not a part of each. If
+// both fall short, the pass gives the reason, as it is usually the newer.
+func (c *Checkout) judge(p *pass.Pass, req *rules.Requirement, now time.Time) Reason {
+	reason := NotVerified
+	if c.customer != nil && c.customer.verified {
+		reason = reasonFor(c.customer.judge(req, now))
+	}
+	if p != nil && reason != Verified {
+		reason = reasonFor(req.Judge(p, now))
+	}
+	return reason
+}
+
+func reasonFor(s rules.Shortfall) Reason {
+	switch s {
+	case rules.Satisfied:
+		return Verified
+	case rules.Expired:
+		return Expired
+	case rules.AgeTooLow:
+		return AgeTooLow
+	}
+	return LevelTooLow
+}
