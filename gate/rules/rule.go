@@ -37,7 +37,8 @@ type Rule struct {
 
 	Law Law
 
-	// From and Until bound the entry's dates. Either may be zero.
+	// From and Until bound the entry's dates: it applies at From, and no longer
+	// at Until. Either may be zero.
 	From, Until time.Time
 
 	// Origin is where the entry was written, such as "rules.json:12".
@@ -49,12 +50,7 @@ type Rule struct {
 }
 
 // Name returns the rule's region code, or "*" for everywhere else.
-func (r *Rule) Name() string {
-	if r.Region == "" {
-		return "*"
-	}
-	return string(r.Region)
-}
+func (r *Rule) Name() string { return regionName(r.Region) }
 
 // Law is the legal ground that a rule cites.
 type Law struct {

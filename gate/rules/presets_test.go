@@ -1,0 +1,96 @@
+package rules
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/caddy-agegate/agegate/gate/geo"
+	"github.com/caddy-agegate/agegate/gate/pass"
+)
+
+func TestEveryEmbeddedPresetLoadsCleanlyAndCitesItsLaws(t *testing.T) {
+	files, err := presetFiles.ReadDir("presets")
+	if err != nil || len(files) != len(Presets()) {
+		t.Fatalf("%d files for %d presets: %v", len(files), len(Presets()), err)
+	}
+	for _, name := range Presets() {
+		layer := preset(t, name)
+		if w := compile(t, "", layer).Warnings(); len(w) > 0 {
+			t.Errorf("%s warns: %q", name, w)
+		}
+		for region, entries := range layer.entries {
+			for _, e := range entries {
+				if e.action() != Verify || e.level != pass.Age || e.minAge == 0 {
+					t.Errorf("%s: a wider entry could lower this row", e.origin)
+				}
+				if region != "" && (e.law == nil || e.law.Source == "" || e.law.Checked.IsZero()) {
+					t.Errorf("%s: the row lacks a law, source or date checked", e.origin)
+				}
+			}
+		}
+	}
+}
+
+func TestAdultContentCoversExactlyThePlacesWithALaw(t *testing.T) {
+	want := strings.Fields("AU BR DE FR GB IT")
+	for state := range strings.FieldsSeq("AL AR AZ FL GA IA ID IN KS KY LA MO MS MT NC ND NE OH OK SC SD TN TX UT VA WV WY") {
+		want = append(want, "US-"+state)
+	}
+	var got []string
+	for _, r := range compile(t, "", preset(t, "adult-content")).Rules(today) {
+		if r.Action == Verify {
+			got = append(got, r.Name())
+		}
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %v\nwant %v", got, want)
+	}
+}
+
+func TestAdultContentExpressesWhatTheLawsDemand(t *testing.T) {
+	set := compile(t, "", preset(t, "adult-content"))
+	expect(t, set, results{
+		"US-TN":  "verify: age 18, tier 2, lifetime 1h, session",
+		"US-TX":  "verify: age 18, tier 2, lifetime 30d",
+		"IT":     "verify: age 18, tier 1, lifetime 30d, idle 45m, session",
+		"GB":     plain,
+		"GB-SCT": plain,
+		"US-CA":  "allow",
+		"JP":     "allow",
+		"US":     "verify: age 18, tier 2, lifetime 1h, session",
+		"":       "verify: age 18, tier 2, lifetime 1h, idle 45m, session",
+	})
+	if r := set.Resolve("US-IA", date("2026-07-01").Add(-time.Second)); r.Action != Allow {
+		t.Errorf("Iowa before its law: %v", r)
+	}
+}
+
+func TestGoodsPresetsVerifyEverywhereAtTheLocalAge(t *testing.T) {
+	for name, ages := range map[string]map[geo.Location]int{
+		"alcohol":  {"US": 21, "US-TX": 21, "PR": 18, "VI": 18, "CA": 19, "CA-ON": 19, "CA-QC": 18, "JP": 20, "KR": 19, "DE": 18, "NZ": 18, "": 21},
+		"tobacco":  {"US-NY": 21, "PR": 21, "CA": 21, "CA-PE": 21, "CA-SK": 19, "CA-MB": 18, "JP": 20, "GB": 18, "NZ": 18},
+		"cannabis": {"US-CO": 21, "CA": 21, "CA-QC": 21, "CA-AB": 18, "CA-MB": 19, "NL": 18},
+	} {
+		set := compile(t, "", preset(t, name))
+		for loc, age := range ages {
+			if r := set.Resolve(loc, today); r.Requirement.MinAge != age {
+				t.Errorf("%s in %q: %v, want age %d", name, loc, r, age)
+			}
+		}
+		for _, r := range set.All() {
+			if r.Action != Verify {
+				t.Errorf("%s in %s: %v", name, r.Name(), r)
+			}
+		}
+	}
+}
+
+func TestUnknownPresetNamesTheMend(t *testing.T) {
+	_, err := Preset("adult_content")
+	wantError(t, err, `did you mean "adult-content"`)
+	_, err = Preset("../gambling")
+	wantError(t, err, "use one of adult-content, alcohol, cannabis, tobacco")
+	preset(t, "Alcohol")
+}
