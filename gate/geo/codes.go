@@ -9,10 +9,6 @@ import (
 	"github.com/caddy-agegate/agegate/internal/suggest"
 )
 
-// stateCountries are those whose subdivisions the embedded table holds, and
-// whose codes are so settled that an unknown one must be a mistake.
-var stateCountries = []string{"US", "CA", "AU"}
-
 // Parse reads a code such as "GB" or "us-tx". It takes UK for GB, and XK for
 // Kosovo. An error names the likely mend.
 //
@@ -76,6 +72,9 @@ func (l Location) Name() string {
 	return string(l)
 }
 
+// wide reports whether l is a country or a first-level subdivision.
+func (l Location) wide() bool { return l == l.Country() || iso.Widest(string(l)) == string(l) }
+
 func unknown(what, text, likely, advice string) error {
 	if likely != "" {
 		advice = fmt.Sprintf("did you mean %s (%s)?", likely, Location(likely).Name())
@@ -117,7 +116,7 @@ func likelyLocation(s string) string {
 			}
 		}
 	}
-	for _, country := range stateCountries {
+	for _, country := range iso.StateCountries {
 		if code := exactSubdivision(country, s); code != "" {
 			return code
 		}

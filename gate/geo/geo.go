@@ -52,6 +52,8 @@ type Source interface {
 	Locate(Query) Answer
 
 	// Subdivides reports whether the source can name a country's subdivisions.
+	// Given a subdivision instead, it reports whether it can name that one:
+	// sources name only the first level, so GB-ENG and never GB-KEN.
 	Subdivides(country Location) bool
 
 	// Info describes the data in use. It is cheap to call.
@@ -69,4 +71,8 @@ type Info struct {
 	// DBIP is set for DB-IP's free data, whose licence asks for a link on
 	// pages that use it.
 	DBIP bool
+
+	// LocationOnly promises that no answer is Anonymous, so that the source
+	// need not be asked once the location is known.
+	LocationOnly bool
 }

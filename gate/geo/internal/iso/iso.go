@@ -132,3 +132,7 @@ func Subdivisions(country string) []string {
 	}
 	return codes
 }
+
+// StateCountries are those whose subdivisions the embedded table holds, and
+// whose codes are so settled that an unknown one must be a mistake.
+var StateCountries = []string{"US", "CA", "AU"}

@@ -121,3 +121,22 @@ func fold(name string, without []string) string {
 	}
 	return b.String()
 }
+
+// Place returns what a source means by a canonical country and a subdivision's
+// code or name: a first-level subdivision, or else the country alone. It does
+// not allocate unless it comes to the name.
+func Place(country, code, name string) string {
+	if sub := Subdivision(country, code); sub != "" {
+		return Widest(sub)
+	}
+	if name == "" {
+		return country
+	}
+	if sub := Subdivision(country, name); sub != "" {
+		return Widest(sub)
+	}
+	if subs := SubdivisionsNamed(country, name); len(subs) == 1 {
+		return Widest(subs[0])
+	}
+	return country
+}

@@ -1,0 +1,107 @@
+package mmdb
+
+import (
+	"bytes"
+	"errors"
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/oschwald/maxminddb-golang/v2"
+
+	"github.com/caddy-agegate/agegate/gate/geo/internal/iso"
+)
+
+// cacheBits sizes the cache of decoded records, at 8 bytes each.
+const cacheBits = 19
+
+// A File answers lookups from a file in memory. It is safe for concurrent use.
+type File struct {
+	Metadata maxminddb.Metadata
+
+	// Subdivides is set if the file names subdivisions.
+	Subdivides bool
+
+	// Anonymity is set if the file lists anonymous networks.
+	Anonymity bool
+
+	reader *maxminddb.Reader
+	decode layout
+
+	// Decoding a record is slow and allocates, so each slot remembers one:
+	// its offset plus one, then 16 bits for its place in codes.
+	cache []atomic.Uint64
+	codes []string
+	ids   map[string]uint16
+}
+
+// Open checks a file and finds its layout. It keeps data, which must not change.
+func Open(data []byte) (*File, error) {
+	if bytes.HasPrefix(data, []byte("\x1f\x8b")) || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
+		return nil, errors.New("it is compressed: unpack it, and name the .mmdb file inside")
+	}
+	r, err := maxminddb.OpenBytes(data)
+	if err == nil {
+		err = checkWhole(data, r.Metadata)
+	}
+	if err != nil {
+		return nil, damaged(err)
+	}
+	f := &File{Metadata: r.Metadata, reader: r}
+	layouts := otherLayouts
+	if l, anonymity := maxmindLayout(data); l != nil {
+		layouts, f.Anonymity = []layout{l}, anonymity
+	}
+	if f.decode, f.Subdivides, err = detect(r, layouts); err != nil {
+		return nil, err
+	}
+
+	f.cache = make([]atomic.Uint64, 1<<cacheBits)
+	f.codes = append([]string{"", Anonymous}, iso.Countries()...)
+	for _, country := range iso.Countries() {
+		f.codes = append(f.codes, iso.Subdivisions(country)...)
+	}
+	f.ids = make(map[string]uint16, len(f.codes))
+	for id, code := range f.codes {
+		f.ids[code] = uint16(id)
+	}
+	return f, nil
+}
+
+// checkWhole finds the half-written files that still end in metadata: one
+// that is being written over an older one, or filled in out of order.
+func checkWhole(data []byte, m maxminddb.Metadata) error {
+	const separator, hole = 16, 512
+	zeros := make([]byte, hole)
+	tree := uint64(m.NodeCount) * uint64(m.RecordSize) / 4
+	if tree > uint64(len(data)) || !bytes.HasPrefix(data[tree:], zeros[:separator]) {
+		return errors.New("its search tree does not end where its metadata says")
+	}
+	for ; len(data) >= hole; data = data[hole:] {
+		if bytes.Equal(data[:hole], zeros) {
+			return errors.New("part of it is blank")
+		}
+	}
+	return nil
+}
+
+// Lookup returns an unmapped address's ISO 3166 code, Anonymous or "".
+func (f *File) Lookup(addr netip.Addr) string {
+	if !addr.IsValid() || addr.Is6() && f.Metadata.IPVersion == 4 {
+		return ""
+	}
+	result := f.reader.Lookup(addr)
+	if !result.Found() {
+		return ""
+	}
+	key := uint64(result.Offset()) + 1
+	slot := &f.cache[key*0x9e3779b97f4a7c15>>(64-cacheBits)]
+	if cached := slot.Load(); cached>>16 == key {
+		return f.codes[uint16(cached)]
+	}
+	code, err := f.decode(addr, result)
+	if err != nil {
+		code = ""
+	}
+	slot.Store(key<<16 | uint64(f.ids[code]))
+	return code
+}
