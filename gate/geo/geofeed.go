@@ -76,9 +76,6 @@ type feed struct {
 }
 
 func (f *feed) read(line string) error {
-	if strings.Contains(line, "\x00") {
-		return errors.New("the line has NUL bytes: the file is half-written, or is not CSV text")
-	}
 	ended := strings.HasSuffix(line, "\n")
 	line, _, _ = strings.Cut(line, "#")
 	cells, columns := splitRow(line)
