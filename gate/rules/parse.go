@@ -117,7 +117,12 @@ func (p *parser) sibling(m member) error {
 		p.warnf(m.offset, `%q has no effect: give each country "requiresVerification": false or "block": true`, m.key)
 		return nil
 	}
-	if meant, ok := suggest.Closest(m.key, outerKeys); ok {
+	// A wrapper is an object, so "workflowId": 7 is no slip for one.
+	candidates := []string{keyRestrictions, keyIncluded}
+	if isObject(m.value) {
+		candidates = outerKeys
+	}
+	if meant, ok := suggest.Closest(m.key, candidates); ok && !m.is(meant) {
 		return p.errorf(m.offset, "unknown key %q: did you mean %q?", m.key, meant)
 	}
 	key := entryKey(m)

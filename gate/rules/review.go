@@ -14,6 +14,9 @@ func (s *Set) review(st stack) error {
 		s.warnings = append(s.warnings, l.warnings...)
 		for _, region := range s.regions {
 			for _, e := range l.entries[region] {
+				if region != "" && l.included != nil && !l.included[region.Country()] && e.action() == "" {
+					continue // includedCountries explains why nobody is checked here
+				}
 				if err := s.reviewUnused(st, e); err != nil {
 					return err
 				}
