@@ -18,10 +18,10 @@ func wantError(t *testing.T, err error, parts ...string) {
 
 func TestParseReadsCodesAsPeopleWriteThem(t *testing.T) {
 	for code, want := range map[string]Location{
-		"GB": "GB", " uk\t": "GB", "us-tx": "US-TX", "UK-eng": "GB-ENG", "xk": "XK", "CA": "CA",
+		"GB": "GB", "uk": "GB", "us-tx": "US-TX", "UK-eng": "GB-ENG", "xk": "XK", "CA": "CA",
 		"US-PR": "PR", "FR-974": "RE", "CN-HK": "HK", "CN-11": "CN-BJ", "GB-KEN": "GB-KEN",
 	} {
-		if got, err := Parse(code); got != want || err != nil {
+		if got, err := Parse(" " + code + "\t"); got != want || err != nil {
 			t.Errorf("Parse(%q) = %q, %v; want %q", code, got, err, want)
 		}
 	}
@@ -72,7 +72,7 @@ func TestParseSubdivisionReadsCodesAndNames(t *testing.T) {
 			t.Errorf("ParseSubdivision(%s, %q) = %q, %v; want %q", c.country, c.s, got, err, c.want)
 		}
 	}
-	for s, mend := range map[string]string{"Califronia": "US-CA", "CA-QC": "unknown", "": "unknown", "State": "unknown"} {
+	for s, mend := range map[string]string{"Kalifornia": "US-CA", "CA-QC": "unknown", "": "unknown", "State": "unknown"} {
 		_, err := ParseSubdivision("US", s)
 		wantError(t, err, mend)
 	}

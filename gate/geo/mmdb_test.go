@@ -121,6 +121,13 @@ func TestStateNamesBecomeCodes(t *testing.T) {
 	}
 }
 
+func TestEveryRecordSizeIsRead(t *testing.T) {
+	for _, size := range []int{24, 28, 32} {
+		data := writeMMDB(t, mmdbwriter.Options{DatabaseType: "city", RecordSize: size}, records{"10.0.0.0/24": flat("US", "Ohio")})
+		wantLocations(t, mustMMDB(t, "x.mmdb", data), map[string]Location{"10.0.0.1": "US-OH"})
+	}
+}
+
 func TestCountryFilesDoNotSubdivide(t *testing.T) {
 	for kind, r := range map[string]record{
 		"GeoLite2-Country": maxmind("US"), "DBIP-Country-Lite": maxmind("US"), "country ipvAll": {"country_code": text("US")},
@@ -175,6 +182,7 @@ func TestHalfWrittenMMDBIsRefused(t *testing.T) {
 	broken := map[string][]byte{
 		"filled out of order":        slices.Concat(whole[:half], make([]byte, 1024), whole[half+1024:]),
 		"written over an older file": slices.Concat(whole[:half], older[half:]),
+		"with two files' trees":      slices.Concat(older[:2100], whole[2100:]),
 		"without its start":          whole[half:],
 		"with garbled records":       slices.Concat(whole[:half], bytes.Repeat([]byte{0xff}, 1024), whole[half+1024:]),
 		"an error page":              []byte("<html>Invalid license key</html>"),

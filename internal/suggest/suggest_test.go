@@ -10,7 +10,7 @@ func TestClosestMendsSlipsAndNothingElse(t *testing.T) {
 	for word, want := range map[string]string{
 		"MIN_AGE":                  "minAge",
 		"teir":                     "tier",
-		"levle":                    "level",
+		"lavel":                    "level",
 		"lifetme":                  "lifetime",
 		"requireVerificaton":       "requiresVerification",
 		"colour":                   "",

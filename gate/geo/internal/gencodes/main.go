@@ -37,20 +37,28 @@ var territories = map[string]string{
 // preferred names replace CLDR's, which are still accepted.
 var preferred = map[string]string{"US-DC": "District of Columbia", "TR": "Türkiye"}
 
-// otherNames are in common use but not in CLDR.
+// otherNames are in common use, or in DB-IP's data, but not in CLDR.
 var otherNames = map[string][]string{
-	"CA-NL": {"Newfoundland"},
-	"CA-YT": {"Yukon Territory"},
-	"CD":    {"Democratic Republic of the Congo", "DR Congo"},
-	"CG":    {"Republic of the Congo"},
-	"GB":    {"Great Britain", "Britain", "United Kingdom of Great Britain and Northern Ireland"},
-	"KR":    {"Republic of Korea", "Korea, Republic of"},
-	"MO":    {"Macau"},
-	"RU":    {"Russian Federation"},
-	"US":    {"United States of America"},
-	"VA":    {"Holy See"},
-	"VI":    {"Virgin Islands", "United States Virgin Islands"},
-	"XK":    {"XKX"},
+	"CA-NL":  {"Newfoundland"},
+	"CA-YT":  {"Yukon Territory"},
+	"CD":     {"Democratic Republic of the Congo", "DR Congo"},
+	"CG":     {"Republic of the Congo"},
+	"ES-CL":  {"Castille and Leon"},
+	"ES-CM":  {"Castille-La Mancha"},
+	"FR-ARA": {"Rhone-Alpes"},
+	"FR-BFC": {"Bourgogne"},
+	"FR-NAQ": {"New Aquitaine"},
+	"FR-NOR": {"Normandy"},
+	"FR-PAC": {"Provence"},
+	"GB":     {"Great Britain", "Britain", "United Kingdom of Great Britain and Northern Ireland"},
+	"IT-57":  {"The Marches"},
+	"KR":     {"Republic of Korea", "Korea, Republic of"},
+	"MO":     {"Macau"},
+	"RU":     {"Russian Federation"},
+	"US":     {"United States of America"},
+	"VA":     {"Holy See"},
+	"VI":     {"Virgin Islands", "United States Virgin Islands"},
+	"XK":     {"XKX"},
 }
 
 type element struct {

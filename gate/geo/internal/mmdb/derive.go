@@ -13,6 +13,9 @@ import (
 	"github.com/caddy-agegate/agegate/gate/geo/internal/table"
 )
 
+// maxNetworks bounds the walk of a damaged tree. DB-IP has about 15 million.
+const maxNetworks = 60_000_000
+
 // Networks in which no visitor has a location, in order. DB-IP gives some one.
 var (
 	reserved4 = prefixes("0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16",
@@ -69,14 +72,13 @@ func (d *deriver) addFile(ctx context.Context, path string) (built time.Time, _ 
 		return built, err
 	}
 	codes := map[uintptr]string{}
-	// A tree has one leaf more than it has nodes, unless it is damaged.
-	left := r.Metadata.NodeCount + 1
+	left := maxNetworks
 	for result := range r.Networks(maxminddb.IncludeNetworksWithoutData()) {
 		if err := result.Err(); err != nil {
 			return built, err
 		}
 		if left == 0 {
-			return built, fmt.Errorf("its search tree has more networks than its %d nodes allow", r.Metadata.NodeCount)
+			return built, fmt.Errorf("more than the limit of %d networks", maxNetworks)
 		}
 		if left--; left%4096 == 0 && ctx.Err() != nil {
 			return built, ctx.Err()

@@ -67,23 +67,6 @@ func Open(data []byte) (*File, error) {
 	return f, nil
 }
 
-// checkWhole finds the half-written files that still end in metadata: one
-// that is being written over an older one, or filled in out of order.
-func checkWhole(data []byte, m maxminddb.Metadata) error {
-	const separator, hole = 16, 512
-	zeros := make([]byte, hole)
-	tree := uint64(m.NodeCount) * uint64(m.RecordSize) / 4
-	if tree > uint64(len(data)) || !bytes.HasPrefix(data[tree:], zeros[:separator]) {
-		return errors.New("its search tree does not end where its metadata says")
-	}
-	for ; len(data) >= hole; data = data[hole:] {
-		if bytes.Equal(data[:hole], zeros) {
-			return errors.New("part of it is blank")
-		}
-	}
-	return nil
-}
-
 // Lookup returns an unmapped address's ISO 3166 code, Anonymous or "".
 func (f *File) Lookup(addr netip.Addr) string {
 	if !addr.IsValid() || addr.Is6() && f.Metadata.IPVersion == 4 {

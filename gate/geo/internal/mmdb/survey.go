@@ -8,10 +8,6 @@ import (
 	"github.com/oschwald/maxminddb-golang/v2"
 )
 
-func damaged(cause error) error {
-	return fmt.Errorf("not a whole mmdb file (%w): if it was being written, write it elsewhere and rename it into place", cause)
-}
-
 // detect returns the first layout in which a file's records decode and say
 // something, and whether any of them names a subdivision.
 func detect(r *maxminddb.Reader, layouts []layout) (_ layout, subdivides bool, _ error) {
