@@ -193,7 +193,10 @@ func (p *Provider) Poll(ctx context.Context, c provider.Check, s provider.Sessio
 		return provider.Result{}, err
 	}
 	var v verification
-	if err := cmp.Or(reply.Decode(&v), upstream.SameSession(s, v.ID)); err != nil {
+	if err := reply.Decode(&v); err != nil {
+		return provider.Result{}, err
+	}
+	if err := upstream.SameSession(s, v.ID); err != nil {
 		return provider.Result{}, err
 	}
 	switch v.Status {

@@ -1,0 +1,81 @@
+package providers
+
+import (
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+
+	"github.com/caddy-agegate/agegate/caddymodule/internal/option"
+	"github.com/caddy-agegate/agegate/gate/provider"
+	"github.com/caddy-agegate/agegate/gate/provider/yoti"
+)
+
+func init() { caddy.RegisterModule(Yoti{}) }
+
+// Yoti makes checks with Yoti's Age Verification Service. It has not been run
+// against the live service.
+type Yoti struct {
+	API
+
+	// The SDK ID that goes with the API key. Required.
+	SDKID string `json:"sdk_id,omitempty"`
+
+	// Where Yoti sends webhooks, such as
+	// https://example.com/.age-gate/webhook/yoti. Default: it sends none.
+	WebhookURL string `json:"webhook_url,omitempty"`
+
+	// The RSA public key of Yoti's webhooks, in PEM, such as {file./etc/yoti.pem}.
+	// Default: the key that Yoti publishes.
+	WebhookKey string `json:"webhook_key,omitempty"`
+
+	adapter *yoti.Provider
+}
+
+// CaddyModule returns the Caddy module information.
+func (Yoti) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.age_gate.providers.yoti", New: func() caddy.Module { return new(Yoti) }}
+}
+
+// Provision checks the options. It makes no request.
+func (m *Yoti) Provision(caddy.Context) (err error) {
+	var e expander
+	config := yoti.Config{
+		APIKey:         e.expand("api_key", m.APIKey),
+		BaseURL:        e.expand("base_url", m.BaseURL),
+		SDKID:          e.expand("sdk_id", m.SDKID),
+		WebhookURL:     e.expand("webhook_url", m.WebhookURL),
+		WebhookKey:     e.expand("webhook_key", m.WebhookKey),
+		AllowTest:      m.AllowTest,
+		Timeout:        time.Duration(m.Timeout),
+		PollsPerMinute: m.PollsPerMinute,
+	}
+	if e.err != nil {
+		return e.err
+	}
+	m.adapter, err = yoti.New(config)
+	return err
+}
+
+// Provider returns the adapter, once the module is provisioned.
+func (m *Yoti) Provider() provider.Provider { return m.adapter }
+
+// UnmarshalCaddyfile reads the options of [API] and these:
+//
+//	yoti {
+//		sdk_id      <id>
+//		webhook_url <url>
+//		webhook_key <pem>
+//	}
+func (m *Yoti) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
+	return m.unmarshal(d, option.Block{
+		"sdk_id":      option.String(&m.SDKID),
+		"webhook_url": option.String(&m.WebhookURL),
+		"webhook_key": option.String(&m.WebhookKey),
+	})
+}
+
+var (
+	_ caddy.Provisioner     = (*Yoti)(nil)
+	_ caddyfile.Unmarshaler = (*Yoti)(nil)
+)
