@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/tailscale/hujson"
 
@@ -54,8 +55,24 @@ func ParseCatalog(name string, data []byte) (*Catalog, error) {
 	if len(c.products)+len(c.collections) == 0 {
 		return nil, fmt.Errorf("%s lists no products or collections; export them again", name)
 	}
+	if !utf8.Valid(data) && bytes.IndexByte(data, 0) < 0 {
+		if handle := c.garbled(); handle != "" {
+			return nil, fmt.Errorf("%s: the handle %.60q is garbled; save the file as UTF-8", name, handle)
+		}
+	}
 	c.detach()
 	return c, nil
+}
+
+// garbled returns a handle that shows Windows-1252 to have been the wrong guess
+// for the file, or "". No path would match it, so its product would be open.
+func (c *Catalog) garbled() string {
+	for handle := range c.products {
+		if strings.ContainsFunc(handle, func(r rune) bool { return r >= utf8.RuneSelf && isNotWord(r) && r != '™' && r != '®' }) {
+			return handle
+		}
+	}
+	return ""
 }
 
 // entryFor returns a handle's entry, so that one listed twice keeps the marks

@@ -55,6 +55,9 @@ func (s *Shop) Decide(c *Checkout, g Gate, now time.Time) Answer {
 		a.Reason, a.Required = c.judge(p, &req, now), required(&req)
 	}
 	a.Decision, a.Message = a.Reason.action(), a.Reason.message(a.Required)
+	if a.Reason == NoShipping && rule.Assumed {
+		a.Message = "We need your full shipping address, with its country and region, to accept this order."
+	}
 	if a.Decision == rules.Verify {
 		a.VerifyURL = g.VerifyURL(req, loc, c.returnPath)
 	}

@@ -2,23 +2,24 @@ package shop
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/caddy-agegate/agegate/gate/shop/internal/loose"
 )
 
-// headerWindow is how far into an export its header may be, in bytes.
-const headerWindow = 256 << 10
+const (
+	// headerWindow is how far into an export its header may be, in bytes.
+	headerWindow = 256 << 10
 
-// metafieldName finds "namespace.key" in a heading such as
-// "Level (product.metafields.verifyhuman.required_level)".
-var metafieldName = regexp.MustCompile(`([\w-]+\.[\w-]+)\s*(?:\)|\[.*\])?$`)
+	// maxHeading is how much of a column's heading is read, in bytes.
+	maxHeading = 1024
+)
 
 // A layout says where an export keeps what the catalog needs.
 type layout struct {
@@ -106,11 +107,8 @@ func isHandleHeading(cell string) bool {
 func readHeader(row []string) (layout, error) {
 	l := layout{headings: slices.Clone(row), handle: -1}
 	for i, heading := range row {
-		heading = strings.TrimSpace(heading)
-		var field, meant string
-		if m := metafieldName.FindStringSubmatch(heading); m != nil {
-			field, meant = matchMetafield(m[1], []string{identityField, levelField})
-		} else if !slices.ContainsFunc(row, isTagsHeading) && loose.Near(heading, "tags") {
+		field, meant := matchHeading(heading)
+		if loose.Near(heading, "tags") && !slices.ContainsFunc(row, isTagsHeading) {
 			meant = "Tags"
 		}
 		switch {
@@ -128,6 +126,25 @@ func readHeader(row []string) (layout, error) {
 		return l, errors.New("the header needs Handle, and Tags or a verifyhuman metafield; export products, not inventory")
 	}
 	return l, nil
+}
+
+// matchHeading is matchMetafield for a heading such as
+// "Level (product.metafields.verifyhuman.required_level)". It goes by runs of
+// words, so the punctuation between them does not matter.
+func matchHeading(heading string) (field, meant string) {
+	words := strings.FieldsFunc(heading[:min(len(heading), maxHeading)], isNotWord)
+	wanted := []string{identityField, levelField}
+	_, meant = matchMetafield(strings.TrimSpace(heading), wanted)
+	for start := range words {
+		for end := start + 2; end <= min(start+4, len(words)); end++ {
+			exact, near := matchMetafield(words[start]+"."+strings.Join(words[start+1:end], ""), wanted)
+			if exact != "" {
+				return exact, ""
+			}
+			meant = cmp.Or(meant, near)
+		}
+	}
+	return "", meant
 }
 
 // readRow adds a row's marks to its product. The rows of further variants and

@@ -39,9 +39,7 @@ func isDamage(r rune) bool { return r != '\t' && unicode.IsControl(r) }
 // and whether that is all of it. It goes by words and not by punctuation, so
 // that "age: 21+; level 3" asks for no less.
 func parseRequire(label string) (req rules.Requirement, whole bool) {
-	words := strings.FieldsFunc(strings.ToLower(label), func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
-	})
+	words := strings.FieldsFunc(strings.ToLower(label), isNotWord)
 	pairs := 0
 	for i := 1; i < len(words); i++ {
 		key, value := words[i-1], words[i]

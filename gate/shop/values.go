@@ -44,6 +44,8 @@ func surroundsTag(r rune) bool {
 	return unicode.IsSpace(r) || strings.ContainsRune("\"'[]\u200b\ufeff", r)
 }
 
+func isNotWord(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+
 func hasTag(tags []string, tag string) bool {
 	return slices.ContainsFunc(tags, func(t string) bool { return strings.EqualFold(t, tag) })
 }
@@ -63,10 +65,11 @@ func foldHandle(s string) string {
 	return norm.NFC.String(strings.ToLower(s))
 }
 
-// parseHandle refuses a handle that no path could match.
+// parseHandle refuses a handle that no path could match. A spreadsheet writes
+// "?" for a letter that its code page lacks.
 func parseHandle(s string) (string, error) {
 	handle := foldHandle(s)
-	if handle == "" || len(handle) > maxHandle || strings.ContainsAny(handle, "/\\\n") {
+	if handle == "" || len(handle) > maxHandle || strings.ContainsAny(handle, "/\\\n?\ufffd") {
 		return "", fmt.Errorf("%.60q is not a handle: give one segment of a URL, such as dry-gin, of at most %d bytes", s, maxHandle)
 	}
 	return handle, nil
