@@ -114,7 +114,7 @@ func TestFilesReadAlikeHoweverTheyAreSaved(t *testing.T) {
 		"Windows-1252":    encode(charmap.Windows1252),
 		"no-break spaces": strings.ReplaceAll(clean, "  ", "\u00a0 "),
 		"other spellings": strings.NewReplacer(`"US"`, `"us"`, `"UK"`, `"United Kingdom"`, `"tx"`, `"US-TX"`, `"California"`, `"CA"`,
-			"minAge", "MINAGE", `"defaults"`, `"Defaults"`, "identity", "Identity", "locationR", "LocationR").Replace(clean),
+			"minAge", "MINAGE", "01T00", "01 00", `"defaults"`, `"Defaults"`, "identity", "Identity", "locationR", "LocationR").Replace(clean),
 	} {
 		if !reflect.DeepEqual(parse(t, text), parse(t, clean)) {
 			t.Errorf("%s reads differently", name)
@@ -140,7 +140,7 @@ var badFiles = []struct {
 	{"Caddyfile spelling", wrap("\"GB\": {\n\"min_age\": 21}"), `did you mean "minAge"`, true},
 	{"key like no other", wrap("\"GB\": {\n\"colour\": 1}"), "use one of block, from", true},
 	{"misspelt defaults", wrap("\n\"default\": {\"block\": true}"), `did you mean "defaults"`, false},
-	{"misspelt defaults in a country", wrap("\"US\": {\n\"defualts\": {\"block\": true}}"), `did you mean "defaults"`, false},
+	{"misspelt defaults in a country", wrap("\"US\": {\n\"defautls\": {\"block\": true}}"), `did you mean "defaults"`, false},
 	{"misspelt wrapper", "{\n\"workflows\": {}}", `did you mean "workflow"`, true},
 	{"misspelt key beside a good one", "{\"includedCountries\": [\"US\"],\n\"locationRestriction\": {}}", `did you mean "locationRestrictions"`, false},
 	{"misspelt inclusion", "{\"locationRestrictions\": {\"GB\": {\"block\": true}},\n\"includeCountries\": [\"US\"]}", `did you mean "includedCountries"`, false},
@@ -186,7 +186,7 @@ var badFiles = []struct {
 	{"dates alone", wrap("\n\"GB\": {\"until\": \"2027-01-01\"}"), "add a setting", false},
 	{"long notice", wrap("\"GB\": {\n\"notice\": \"" + strings.Repeat("é", maxNotice+1) + "\"}"), "limit is 4000", true},
 	{"script as source", wrap("\"GB\": {\n\"law\": {\"name\": \"a\", \"source\": \"javascript:alert(1)\"}}"), "https://", true},
-	{"misspelt law key", wrap("\"GB\": {\"law\": {\"name\": \"a\",\n\"soruce\": \"\"}}"), `did you mean "source"`, true},
+	{"misspelt law key", wrap("\"GB\": {\"law\": {\"name\": \"a\",\n\"sourse\": \"\"}}"), `did you mean "source"`, true},
 	{"nameless law", wrap("\"GB\": {\n\"law\": {}}"), "no name", true},
 	{"empty object", "\n{}", "no rules", true},
 	{"empty restrictions", "\n" + wrap(`"GB": {}`), "no rules", false},

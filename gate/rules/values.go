@@ -81,7 +81,7 @@ func (l *Law) validate() error {
 
 // parseDate returns whole seconds in UTC, so that equal dates are ==.
 func parseDate(s string) (time.Time, error) {
-	for _, layout := range []string{time.DateOnly, time.RFC3339} {
+	for _, layout := range []string{time.DateOnly, time.RFC3339, time.DateTime + "Z07:00"} {
 		t, err := time.Parse(layout, strings.TrimSpace(s))
 		if err != nil {
 			continue
