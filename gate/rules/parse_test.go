@@ -140,7 +140,7 @@ var badFiles = []struct {
 	{"Caddyfile spelling", wrap("\"GB\": {\n\"min_age\": 21}"), `did you mean "minAge"`, true},
 	{"key like no other", wrap("\"GB\": {\n\"colour\": 1}"), "use one of block, from", true},
 	{"misspelt defaults", wrap("\n\"default\": {\"block\": true}"), `did you mean "defaults"`, false},
-	{"misspelt defaults in a country", wrap("\"US\": {\n\"defautls\": {\"block\": true}}"), `did you mean "defaults"`, false},
+	{"misspelt defaults in a country", wrap("\"US\": {\n\"defalts\": {\"block\": true}}"), `did you mean "defaults"`, false},
 	{"misspelt wrapper", "{\n\"workflows\": {}}", `did you mean "workflow"`, true},
 	{"misspelt key beside a good one", "{\"includedCountries\": [\"US\"],\n\"locationRestriction\": {}}", `did you mean "locationRestrictions"`, false},
 	{"misspelt inclusion", "{\"locationRestrictions\": {\"GB\": {\"block\": true}},\n\"includeCountries\": [\"US\"]}", `did you mean "includedCountries"`, false},
