@@ -1,5 +1,6 @@
-// Package pass holds the signed values that the gate hands to browsers: the
-// pass, which carries a proof, and the ticket on the gate page.
+// Package pass signs what the gate hands to browsers: the pass, which carries a
+// proof, and other values such as tickets. Every site and purpose has a key of
+// its own, so no value can stand in for another.
 package pass
 
 import (
