@@ -1,0 +1,238 @@
+package page
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tailscale/hujson"
+	"golang.org/x/text/feature/plural"
+	"golang.org/x/text/language"
+	"golang.org/x/text/language/display"
+
+	"github.com/caddy-agegate/agegate/assets"
+	"github.com/caddy-agegate/agegate/gate/geo"
+	"github.com/caddy-agegate/agegate/internal/suggest"
+	"github.com/caddy-agegate/agegate/internal/textfile"
+)
+
+// maxAcceptLanguage is the longest Accept-Language that is parsed.
+const maxAcceptLanguage = 512
+
+// english is the catalogue that defines the keys, and fills another's gaps.
+const english = "en"
+
+// A Language is an entry of the language switch.
+type Language struct{ Tag, Name string }
+
+// A catalogue is the strings of one language.
+type catalogue struct {
+	tag   language.Tag
+	dir   string
+	texts map[string]string
+}
+
+type languages struct {
+	byTag map[string]*catalogue
+
+	// list has the default first, and is in the matcher's order.
+	list    []Language
+	matcher language.Matcher
+}
+
+var builtInTexts = sync.OnceValues(func() (map[string]map[string]string, error) {
+	names, err := fs.Glob(assets.Files, "lang/*.json")
+	if err != nil {
+		return nil, err
+	}
+	all := map[string]map[string]string{}
+	for _, name := range names {
+		data, err := fs.ReadFile(assets.Files, name)
+		if err == nil {
+			all[strings.TrimSuffix(path.Base(name), ".json")], err = parseTexts(data)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	return all, nil
+})
+
+func parseTexts(data []byte) (texts map[string]string, err error) {
+	if data, err = textfile.Decode(data); err != nil {
+		return nil, err
+	}
+	if data, err = hujson.Standardize(data); err != nil {
+		return nil, err
+	}
+	if json.Unmarshal(data, &texts) != nil {
+		return nil, fmt.Errorf(`expected one object of strings, such as {"gate.start": %q}`, "Begin")
+	}
+	return texts, nil
+}
+
+func newLanguages(o *Options) (*languages, error) {
+	builtIn, err := builtInTexts()
+	if err != nil {
+		return nil, err
+	}
+	l := &languages{byTag: map[string]*catalogue{}}
+	for tag, texts := range builtIn {
+		l.byTag[tag] = newCatalogue(language.Make(tag), texts)
+	}
+	for _, tag := range slices.Sorted(maps.Keys(o.Translations)) {
+		data, err := textfile.Read(o.Translations[tag], maxFileSize)
+		var texts map[string]string
+		if err == nil {
+			texts, err = parseTexts(data)
+		}
+		if err == nil {
+			err = l.override(tag, texts, builtIn[english])
+		}
+		if err != nil {
+			return nil, fmt.Errorf("translation %s %s: %w", tag, o.Translations[tag], err)
+		}
+	}
+	for _, tag := range slices.Sorted(maps.Keys(o.Texts)) {
+		if err := l.override(tag, o.Texts[tag], builtIn[english]); err != nil {
+			return nil, fmt.Errorf("text %s: %w", tag, err)
+		}
+	}
+
+	first := language.Make(cmp.Or(o.Language, english)).String()
+	if !l.Speaks(first) {
+		return nil, fmt.Errorf("language %q has no strings: use one of %s, or add a translation",
+			o.Language, strings.Join(slices.Sorted(maps.Keys(l.byTag)), ", "))
+	}
+	rest := slices.DeleteFunc(slices.Sorted(maps.Keys(l.byTag)), func(tag string) bool { return tag == first })
+	var tags []language.Tag
+	for _, tag := range slices.Insert(rest, 0, first) {
+		l.list = append(l.list, Language{tag, l.byTag[tag].texts["language.name"]})
+		tags = append(tags, l.byTag[tag].tag)
+	}
+	l.matcher = language.NewMatcher(tags)
+	return l, nil
+}
+
+func newCatalogue(tag language.Tag, texts map[string]string) *catalogue {
+	c := &catalogue{tag: tag, dir: "ltr", texts: texts}
+	if script, _ := tag.Script(); slices.Contains([]string{"Arab", "Hebr", "Thaa", "Syrc", "Nkoo", "Adlm"}, script.String()) {
+		c.dir = "rtl"
+	}
+	return c
+}
+
+// override lays an operator's strings over a language. A new language begins as
+// a copy of its base language (pt for pt-PT), or else of English.
+func (l *languages) override(name string, texts, known map[string]string) error {
+	tag, err := language.Parse(name)
+	if err != nil || tag == language.Und {
+		return fmt.Errorf("%q is not a language tag such as sv or pt-PT", name)
+	}
+	base, _ := tag.Base()
+	merged := maps.Clone(cmp.Or(l.byTag[tag.String()], l.byTag[base.String()], l.byTag[english]).texts)
+	if !l.Speaks(tag.String()) {
+		merged["language.name"] = cmp.Or(display.Self.Name(tag), tag.String())
+	}
+	for _, key := range slices.Sorted(maps.Keys(texts)) {
+		if err := checkText(key, texts[key], known); err != nil {
+			return err
+		}
+		merged[key] = texts[key]
+	}
+	l.byTag[tag.String()] = newCatalogue(tag, merged)
+	return nil
+}
+
+var pluralForms = map[plural.Form]string{
+	plural.Zero: "zero", plural.One: "one", plural.Two: "two", plural.Few: "few", plural.Many: "many", plural.Other: "other",
+}
+
+func checkText(key, text string, known map[string]string) error {
+	placeholders := []string{"site", "age", "place", "law", "lifetime", "idle"}
+	unit, form, _ := strings.Cut(key, ".")
+	_, counted := known[unit+".other"]
+	switch _, ok := known[key]; {
+	case counted && slices.Contains(slices.Collect(maps.Values(pluralForms)), form):
+		placeholders = []string{"n"}
+	case !ok:
+		if meant, ok := suggest.Closest(key, slices.Sorted(maps.Keys(known))); ok {
+			return fmt.Errorf("there is no string %q; did you mean %q?", key, meant)
+		}
+		return fmt.Errorf("there is no string %q; the keys are those of assets/lang/en.json", key)
+	case unit == "asks" || unit == "sees":
+		placeholders = append(placeholders, "provider")
+	}
+	var err error
+	if strings.TrimSpace(text) == "" {
+		err = fmt.Errorf("the string %q is empty; remove it to keep the built-in one", key)
+	}
+	expand(text, func(name string) string {
+		if !slices.Contains(placeholders, name) {
+			err = fmt.Errorf("the string %q uses {%s}; it can use {%s}", key, name, strings.Join(placeholders, "}, {"))
+		}
+		return ""
+	})
+	return err
+}
+
+// expand fills in {placeholders}, in one pass, so that a value stays as it is.
+func expand(text string, value func(name string) string) string {
+	var out string
+	for {
+		before, rest, opened := strings.Cut(text, "{")
+		name, after, closed := strings.Cut(rest, "}")
+		if !opened || !closed {
+			return out + text
+		}
+		out, text = out+before+value(name), after
+	}
+}
+
+// Speaks reports whether a tag is exactly one of the languages.
+func (l *languages) Speaks(tag string) bool { return l.byTag[tag] != nil }
+
+// Negotiate returns the tag of the best language for an Accept-Language header.
+func (l *languages) Negotiate(accept string) string {
+	if accept != "" && len(accept) <= maxAcceptLanguage {
+		wanted, _, _ := language.ParseAcceptLanguage(accept) // junk wants nothing
+		if _, i, confidence := l.matcher.Match(wanted...); confidence >= language.High {
+			return l.list[i].Tag
+		}
+	}
+	return l.list[0].Tag
+}
+
+// duration uses the largest unit that divides t, so that it is never overstated.
+func (c *catalogue) duration(t time.Duration) string {
+	if t <= 0 {
+		return ""
+	}
+	unit, n := "seconds", int(t/time.Second)
+	for _, u := range []struct {
+		name string
+		size time.Duration
+	}{{"minutes", time.Minute}, {"hours", time.Hour}, {"days", 24 * time.Hour}} {
+		if t%u.size == 0 {
+			unit, n = u.name, int(t/u.size)
+		}
+	}
+	form := pluralForms[plural.Cardinal.MatchPlural(c.tag, n%10_000_000, 0, 0, 0, 0)]
+	return expand(cmp.Or(c.texts[unit+"."+form], c.texts[unit+".other"]), func(string) string { return strconv.Itoa(n) })
+}
+
+func (c *catalogue) countryName(country geo.Location) string {
+	region, err := language.ParseRegion(string(country))
+	if namer := display.Regions(c.tag); err == nil && namer != nil && c.tag != language.English {
+		return cmp.Or(namer.Name(region), country.Name())
+	}
+	return country.Name()
+}
