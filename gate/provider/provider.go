@@ -86,6 +86,9 @@ type Info struct {
 	// reaches this server's memory. The gate page says so.
 	Personal bool
 
+	// DocumentOnly is set if even a tier 1 check takes a document.
+	DocumentOnly bool
+
 	// SignIn is set if the visitor signs in to an existing digital identity
 	// instead of showing a face or a document.
 	SignIn bool

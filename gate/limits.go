@@ -1,0 +1,172 @@
+package gate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/netip"
+	"strconv"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+// A Rate is so many times in a window, which begins at the first of them.
+type Rate struct {
+	Count  int
+	Window time.Duration
+}
+
+// Limits bound what visitors can use up. A zero field takes its default.
+type Limits struct {
+	// Client limits Starts per IPv4 address or IPv6 /64: 120 an hour, since a
+	// mobile carrier puts many people behind one address.
+	Client Rate
+
+	// Tries limits attempts per browser: 5 an hour.
+	Tries Rate
+
+	// CoolDown is how long a browser waits after "too young": 24 hours.
+	CoolDown time.Duration
+
+	// Ticket is how long a gate page's QR code is valid: 10 minutes.
+	Ticket time.Duration
+
+	// Attempt is how long a visitor has for a check: 30 minutes.
+	Attempt time.Duration
+
+	// Attempts limits those in the store at once: 100,000.
+	Attempts int
+
+	// HeldPolls limits the polls that this process holds open: 20,000.
+	HeldPolls int
+}
+
+func (l Limits) withDefaults() Limits {
+	return Limits{
+		Client:    Rate{cmp.Or(l.Client.Count, 120), cmp.Or(l.Client.Window, time.Hour)},
+		Tries:     Rate{cmp.Or(l.Tries.Count, 5), cmp.Or(l.Tries.Window, time.Hour)},
+		CoolDown:  cmp.Or(l.CoolDown, 24*time.Hour),
+		Ticket:    cmp.Or(l.Ticket, 10*time.Minute),
+		Attempt:   cmp.Or(l.Attempt, 30*time.Minute),
+		Attempts:  cmp.Or(l.Attempts, 100_000),
+		HeldPolls: cmp.Or(l.HeldPolls, 20_000),
+	}
+}
+
+func (l Limits) validate() error {
+	if min(l.Client.Count, l.Tries.Count, l.Attempts, l.HeldPolls) < 1 ||
+		min(l.Client.Window, l.Tries.Window, l.CoolDown, l.Ticket, l.Attempt) < time.Second {
+		return errors.New("limits: counts must be at least 1, and durations at least 1s")
+	}
+	if l.Ticket > l.Attempt+collectTime {
+		// The ticket would outlive the record that stops it being used twice.
+		return errors.New("limits: ticket can be at most 10 minutes longer than attempt")
+	}
+	return nil
+}
+
+// Why a Start was refused.
+var (
+	errTooMany     = errors.New("too many tries")
+	errCoolingDown = errors.New("cooling down after a result of too young")
+	errFull        = errors.New("too many attempts are under way; raise the attempts limit if they are genuine")
+)
+
+// A counter is an allowance kept in the store.
+type counter struct {
+	key   string
+	limit int64
+	ttl   time.Duration
+
+	// spent is the error when the allowance is used up.
+	spent error
+}
+
+// take adds n to all of the counters or to none, and returns their new counts.
+func (g *Gate) take(ctx context.Context, n int64, counters ...counter) ([]int64, error) {
+	counts := make([]int64, len(counters))
+	for i, c := range counters {
+		count, added, err := g.cfg.Store.Add(ctx, c.key, n, c.limit, c.ttl)
+		if err != nil || !added {
+			g.giveBack(ctx, n, counters[:i]...)
+			return nil, cmp.Or(err, c.spent)
+		}
+		counts[i] = count
+	}
+	return counts, nil
+}
+
+func (g *Gate) giveBack(ctx context.Context, n int64, counters ...counter) {
+	for _, c := range counters {
+		if _, _, err := g.cfg.Store.Add(ctx, c.key, -n, c.limit, c.ttl); err != nil {
+			g.cfg.Log.Warn("a counter stays too high", zap.Error(err))
+		}
+	}
+}
+
+func (g *Gate) count(ctx context.Context, c counter) (int64, error) {
+	n, _, err := g.cfg.Store.Add(ctx, c.key, 0, c.limit, c.ttl)
+	return n, err
+}
+
+func (g *Gate) clientCounter(addr netip.Addr) counter {
+	if addr.Is6() {
+		addr = netip.PrefixFrom(addr, 64).Masked().Addr()
+	}
+	rate := g.cfg.Limits.Client
+	return counter{g.key("client", g.cfg.Keys.Tag(addr.AsSlice())), int64(rate.Count), rate.Window, errTooMany}
+}
+
+func (g *Gate) triesCounter(browser string) counter {
+	rate := g.cfg.Limits.Tries
+	return counter{g.key("tries", browser), int64(rate.Count), rate.Window, errTooMany}
+}
+
+// liveCounter bounds the records in the store. None lives longer than one
+// period, so all of them were counted in this period or the last.
+func (g *Gate) liveCounter(ctx context.Context, now time.Time) (counter, error) {
+	period := g.cfg.Limits.Attempt + collectTime
+	at := func(n int64) counter {
+		return counter{g.key("live", strconv.FormatInt(n, 10)), int64(g.cfg.Limits.Attempts), 2 * period, errFull}
+	}
+	n := now.UnixNano() / int64(period)
+	last, err := g.count(ctx, at(n-1))
+	c := at(n)
+	c.limit = max(c.limit-last, 0)
+	return c, err
+}
+
+func (g *Gate) coolDownKey(browser string) string { return g.key("cooling", browser) }
+
+// coolingAt returns the minimum age that a browser was lately too young for, or 0.
+func (g *Gate) coolingAt(ctx context.Context, browser string) (int, error) {
+	age, _, err := getRecord[int](ctx, g.cfg.Store, g.coolDownKey(browser))
+	return age, err
+}
+
+// allowance returns the counters that a Start must take from, or why it may not
+// go ahead. It only reads, so a refused flood costs the store no writes.
+func (x *Exchange) allowance(ctx context.Context, a *attempt) ([]counter, error) {
+	g := x.g
+	if age, err := g.coolingAt(ctx, a.Browser); err != nil {
+		return nil, err
+	} else if age > 0 && askedAge(&a.Ask.Requirement) >= age {
+		return nil, errCoolingDown
+	}
+	live, err := g.liveCounter(ctx, x.now)
+	if err != nil {
+		return nil, err
+	}
+	counters := []counter{g.clientCounter(x.visit.Addr), live}
+	// The document after a face check belongs to the same try.
+	if !a.Escalated || a.Stage == stagePending {
+		counters = append(counters, g.triesCounter(a.Browser))
+	}
+	for _, c := range counters {
+		if n, err := g.count(ctx, c); err != nil || n >= c.limit {
+			return nil, cmp.Or(err, c.spent)
+		}
+	}
+	return counters, nil
+}

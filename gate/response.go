@@ -1,0 +1,165 @@
+package gate
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+)
+
+// maxDiscard is how much of a withheld body is swallowed before the site is
+// made to stop. An error at once would have a proxy log every refusal.
+const maxDiscard = 1 << 20
+
+var errWithheld = errors.New("age_gate: response withheld from an unverified visitor")
+
+// A response is the site's answer to an admitted request. The gate acts once,
+// just before its first byte, and buffers nothing.
+type response struct {
+	x       *Exchange
+	started bool
+
+	// before is the header as it stood without the site's part. It is set only
+	// if a label on the response could yet withhold it.
+	before http.Header
+
+	// withheld is where the site's header goes once the visitor has been refused.
+	withheld  http.Header
+	discarded int
+}
+
+// pass hands the request to the site.
+func (x *Exchange) pass(site Handler) (err error) {
+	w := &x.response
+	w.x = x
+	if x.g.cfg.Scope.Shop != nil && !x.coverage.Excepted {
+		w.before = x.w.Header().Clone()
+		defer func() {
+			if w.withheld == nil {
+				return
+			}
+			// The visitor has a whole answer, so the site's complaint is moot.
+			if p := recover(); p != nil && p != http.ErrAbortHandler { //nolint:errorlint // net/http compares it so too
+				panic(p)
+			}
+			err = nil
+		}()
+	}
+	err = site.ServeHTTP(w, x.r)
+	w.start() // for a handler that wrote nothing, and for the server's error pages
+	return err
+}
+
+// start settles the header, and reports whether the visitor gets the response.
+func (w *response) start() bool {
+	if w.started {
+		return w.withheld == nil
+	}
+	w.started = true
+	x := w.x
+	h := x.w.Header()
+	if w.before != nil {
+		if raise, covered := x.g.cfg.Scope.Shop.Labelled(h); covered {
+			x.coverage.cover(&raise)
+			x.coverage.byRequest = true
+			if !x.admits() {
+				w.withhold()
+				return false
+			}
+		}
+	}
+	dropLabels(h)
+	if w.private() {
+		x.makePrivate(h)
+	}
+	if x.decision.Reason == Crawler {
+		h.Add("X-Robots-Tag", "noarchive")
+	}
+	x.keepAlive()
+	return true
+}
+
+func (w *response) private() bool { return w.x.coverage.Covered && !w.x.g.cfg.SharedCache }
+
+// withhold refuses the visitor at once, since the site may be slow to finish.
+func (w *response) withhold() {
+	x := w.x
+	h := x.w.Header()
+	clear(h)
+	maps.Copy(h, w.before)
+	h.Set("Content-Length", "0")
+	if x.r.ProtoMajor == 1 {
+		h.Set("Connection", "close") // or the next request would queue behind the site
+	}
+	w.withheld = http.Header{}
+	x.refuse()
+	_ = http.NewResponseController(x.w).Flush() // without it the refusal still goes, later
+}
+
+func (w *response) Header() http.Header {
+	if w.withheld != nil {
+		return w.withheld
+	}
+	return w.x.w.Header()
+}
+
+func (w *response) WriteHeader(status int) {
+	if status < http.StatusOK && status != http.StatusSwitchingProtocols {
+		// Early hints come before any label, and would give part of the page away.
+		if w.before == nil {
+			dropLabels(w.Header())
+			w.x.w.WriteHeader(status)
+		}
+		return
+	}
+	first := !w.started
+	switch {
+	case !w.start():
+	case first && w.private():
+		w.x.writeHeader(status)
+	default:
+		w.x.w.WriteHeader(status)
+	}
+}
+
+func (w *response) Write(p []byte) (int, error) {
+	if w.start() {
+		return w.x.w.Write(p)
+	}
+	if w.discarded += len(p); w.discarded > maxDiscard {
+		return 0, errWithheld
+	}
+	return len(p), nil
+}
+
+// ReadFrom keeps the server's fast path for files.
+func (w *response) ReadFrom(r io.Reader) (int64, error) {
+	if !w.start() {
+		return 0, errWithheld
+	}
+	if to, ok := w.x.w.(io.ReaderFrom); ok {
+		return to.ReadFrom(r)
+	}
+	return io.Copy(w.x.w, r)
+}
+
+func (w *response) FlushError() error {
+	if !w.start() {
+		return nil
+	}
+	return http.NewResponseController(w.x.w).Flush()
+}
+
+func (w *response) Flush() { _ = w.FlushError() }
+
+func (w *response) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	if !w.start() {
+		return nil, nil, errWithheld
+	}
+	return http.NewResponseController(w.x.w).Hijack()
+}
+
+// Unwrap lets [http.ResponseController] reach the connection's deadlines.
+func (w *response) Unwrap() http.ResponseWriter { return w.x.w }
