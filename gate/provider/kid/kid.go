@@ -221,6 +221,8 @@ func (p *Provider) passed(c provider.Check, v verification) provider.Result {
 		r.Tier = pass.Document
 	}
 	switch {
+	case v.Age != nil && v.Method == methodFace && v.Age.Low < float64(c.MinAge):
+		return provider.Result{Status: provider.Inconclusive}
 	case v.Age != nil:
 		r.AtLeast = int(min(v.Age.Low, float64(c.MinAge)))
 	case c.MinAge >= 18 && v.AgeCategory != "" && v.AgeCategory != "adult":

@@ -142,7 +142,7 @@ func (p *Provider) Start(ctx context.Context, c provider.Check) (provider.Sessio
 		return provider.Session{}, err
 	}
 	return upstream.Session(created.ID,
-		p.base+"?sessionId="+url.QueryEscape(created.ID)+"&sdkId="+url.QueryEscape(p.sdkID))
+		p.base+"/?sessionId="+url.QueryEscape(created.ID)+"&sdkId="+url.QueryEscape(p.sdkID))
 }
 
 type result struct {

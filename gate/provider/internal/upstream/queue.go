@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// Reads are held back for a check only if it asked this recently.
-	presence = 10 * time.Second
+	// A read is held back for a check only this close to when it should ask again.
+	nearness = 5 * time.Second
 
 	// A check that has not asked for this long loses its place.
 	absence = 2 * time.Minute
@@ -30,6 +30,7 @@ type pollLane struct {
 
 type waiter struct {
 	asked time.Time
+	pace  time.Duration // between its last two asks
 	line  *list.List
 	place *list.Element
 
@@ -86,7 +87,7 @@ func (p *pollLane) isTurn(w *waiter, now time.Time) bool {
 	return free > burst/3+ahead(&p.urgent, nil, free, now)+before
 }
 
-// ahead counts, up to most, the checks before w that are still asking.
+// ahead counts, up to most, the checks before w that are about to ask.
 func ahead(line *list.List, w *waiter, most int, now time.Time) int {
 	n := 0
 	for e := line.Front(); e != nil && n < most; e = e.Next() {
@@ -94,7 +95,7 @@ func ahead(line *list.List, w *waiter, most int, now time.Time) int {
 		if other == w {
 			break
 		}
-		if now.Sub(other.asked) <= presence {
+		if (now.Sub(other.asked) - other.pace).Abs() <= nearness {
 			n++
 		}
 	}
@@ -102,7 +103,7 @@ func ahead(line *list.List, w *waiter, most int, now time.Time) int {
 }
 
 func (p *pollLane) waiter(reference string, now time.Time) *waiter {
-	if now.Sub(p.swept) > presence {
+	if now.Sub(p.swept) > nearness {
 		p.swept = now
 		for key, w := range p.waiters {
 			if now.Sub(w.asked) > absence {
@@ -116,10 +117,10 @@ func (p *pollLane) waiter(reference string, now time.Time) *waiter {
 		if p.waiters == nil {
 			p.waiters = map[string]*waiter{}
 		}
-		w = new(waiter)
+		w = &waiter{asked: now}
 		p.waiters[reference] = w
 	}
-	w.asked = now
+	w.asked, w.pace = now, now.Sub(w.asked)
 	return w
 }
 

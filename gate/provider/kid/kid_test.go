@@ -1,0 +1,114 @@
+package kid
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/caddy-agegate/agegate/gate/pass"
+	"github.com/caddy-agegate/agegate/gate/provider"
+	"github.com/caddy-agegate/agegate/gate/provider/internal/rig"
+	"github.com/caddy-agegate/agegate/gate/provider/providertest"
+	"github.com/caddy-agegate/agegate/internal/fake"
+)
+
+func maker(c Config) rig.Maker {
+	return func(v *fake.Vendor, base string, timeout time.Duration) (provider.Provider, error) {
+		c.APIKey, c.WebhookSecret, c.BaseURL, c.Timeout = v.Key, v.WebhookSecret, base+"/api/v1", timeout
+		return New(c)
+	}
+}
+
+func TestConformance(t *testing.T) {
+	providertest.Run(t, func(*testing.T) providertest.Target { return rig.Target(fake.KID(), maker(Config{})) })
+}
+
+func TestResultsSayWhatWasDone(t *testing.T) {
+	face, document := rig.Face(), rig.Document()
+	cases := []struct {
+		name       string
+		check      provider.Check
+		body, want string
+	}{
+		{"a document at tier 1 is tier 2", face, `{"status":"PASS","method":"id-document"}`, "age 2"},
+		{"a card is tier 1", face, `{"status":"PASS","method":"credit-card"}`, "age 1"},
+		{"a card cannot meet tier 2", document, `{"status":"PASS","method":"credit-card"}`, "failed"},
+		{"a face cannot meet tier 2", document, `{"status":"PASS","method":"age-estimation-scan","age":{"low":40,"high":45}}`, "failed"},
+		{"self-declaration", face, `{"status":"PASS","method":"self-confirmation","age":{"low":40,"high":40}}`, "failed"},
+		{"no method", face, `{"status":"PASS","age":{"low":40,"high":40}}`, "failed"},
+		{"an unlisted method", face, `{"status":"PASS","method":"new-method"}`, "failed"},
+		{"a pass with a lower age", rig.Check(pass.Age, 21, pass.Document), `{"status":"PASS","method":"id-document","age":{"low":19,"high":19}}`, "failed"},
+		{"a pass with an estimate astride the minimum", face, `{"status":"PASS","method":"age-estimation-scan","age":{"low":16,"high":26}}`, "inconclusive"},
+		{"a pass for a youth", face, `{"status":"PASS","method":"credit-card","ageCategory":"digital-youth"}`, "failed"},
+		{"an estimate within the margin", face, `{"status":"FAIL","failureReason":"age-criteria-not-met","method":"age-estimation-scan","age":{"low":19,"high":22}}`, "inconclusive"},
+		{"attempts used up on a face", face, `{"status":"FAIL","failureReason":"max-attempts-exceeded"}`, "inconclusive"},
+		{"attempts used up on a document", document, `{"status":"FAIL","failureReason":"max-attempts-exceeded"}`, "failed"},
+		{"fraud", face, `{"status":"FAIL","failureReason":"fraudulent-activity-detected"}`, "failed"},
+		{"under way", face, `{"status":"IN_PROGRESS"}`, "pending"},
+		{"another session", face, `{"id":"other","status":"PASS","method":"id-document"}`, "error"},
+		{"null", face, `null`, "error"},
+	}
+	for _, c := range cases {
+		if got := rig.New(t, fake.KID(), maker(Config{})).Reply(c.check, c.body); got != c.want {
+			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestPurgedVerificationIsExpired(t *testing.T) {
+	if got := rig.New(t, fake.KID(), maker(Config{})).Outcome(rig.Face(), fake.Expired); got != "expired" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestStartSendsTheRequirement(t *testing.T) {
+	r := rig.New(t, fake.KID(), maker(Config{}))
+	c := rig.Face()
+	c.Location, c.Language = "US-TX", "de"
+	r.Start(c)
+	if s := r.Vendor.Last(); s.Document || s.MinAge != 18 || s.PassAge != 25 || s.Location != "US-TX" || s.Language != "de" || s.ReturnURL != c.ReturnURL {
+		t.Errorf("tier 1: %+v", s)
+	}
+	r.Start(rig.Check(pass.Age, 21, pass.Document))
+	if s := r.Vendor.Last(); !s.Document || s.MinAge != 21 || s.Location != "GB" {
+		t.Errorf("tier 2 with no location: %+v", s)
+	}
+}
+
+func TestOperatorChoosesJurisdictionAndMethods(t *testing.T) {
+	r := rig.New(t, fake.KID(), maker(Config{Jurisdiction: "us-ca", Methods: []string{"New-Method"}}))
+	if got := r.Reply(rig.Face(), `{"status":"PASS","method":"new-method"}`); got != "age 1" || r.Vendor.Last().Location != "US-CA" {
+		t.Errorf("got %s in %s", got, r.Vendor.Last().Location)
+	}
+	if r.Provider.Can(pass.Age, 18, pass.Document) {
+		t.Error("tier 2 is claimed without id-document")
+	}
+}
+
+func TestOldWebhooksAreRefused(t *testing.T) { rig.New(t, fake.KID(), maker(Config{})).WebhookWindow() }
+
+func TestWebhooksNeedASecret(t *testing.T) {
+	r := rig.New(t, fake.KID(), maker(Config{}))
+	r.Vendor.WebhookSecret = "" // anyone can sign with the empty secret
+	header, body := r.Vendor.Webhook(r.Start(rig.Face()).ID, time.Now())
+	p, err := New(Config{APIKey: "k"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := p.Notified(header, body, time.Now()); err == nil {
+		t.Error("accepted")
+	}
+}
+
+func TestBadConfigNamesTheOption(t *testing.T) {
+	for want, c := range map[string]Config{
+		"api_key is missing": {},
+		"allow_test":         {APIKey: "k", BaseURL: "https://game-api.test.k-id.com/api/v1"},
+		"jurisdiction":       {APIKey: "k", Jurisdiction: "Texas"},
+		"self-confirmation":  {APIKey: "k", Methods: []string{"Self-Confirmation"}},
+	} {
+		if _, err := New(c); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q in it", err, want)
+		}
+	}
+}
