@@ -166,7 +166,8 @@ func TestRunReportsTroubleAndRecovers(t *testing.T) {
 	server.publish(1, issuer)
 	for present(t, p, issuer) != "passed" {
 		select {
-		case <-reports:
+		case err := <-reports:
+			expect(t, err.Error(), "trusted list")
 		case <-time.After(10 * time.Millisecond):
 		case <-ctx.Done():
 			t.Fatal("it never recovered")

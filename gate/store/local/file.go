@@ -62,7 +62,7 @@ func inspect(path string) error {
 	if err != nil {
 		return err
 	}
-	defer f.close() //nolint:errcheck // nothing was written
+	defer f.close()
 	return f.transact(false, func(tx *bolt.Tx) error {
 		if err := checkPages(f, tx); err != nil {
 			return err

@@ -75,8 +75,8 @@ func (t *txn) entries(low, high []byte) (entries []store.Entry, next []byte, err
 		return nil, nil, nil
 	}
 	c := t.records.Cursor()
-	key, data := c.Seek(high)
-	if key == nil {
+	var key, data []byte
+	if above, _ := c.Seek(high); above == nil {
 		key, data = c.Last()
 	} else {
 		key, data = c.Prev()

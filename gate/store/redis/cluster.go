@@ -40,7 +40,7 @@ func (f *slotFinder) ask(ctx context.Context, addr string) ([]goredis.ClusterSlo
 	options.Addr = addr
 	client := goredis.NewClient(options)
 	defer client.Close()
-	slots, err := client.ClusterSlots(ctx).Result()
+	slots, err := client.ClusterSlots(ctx).Result() //nolint:staticcheck // its successor is what slotFinder avoids
 	if err != nil {
 		return nil, err
 	}
