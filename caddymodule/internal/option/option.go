@@ -43,14 +43,23 @@ func (b Block) Parse(d *caddyfile.Dispenser) error {
 			return d.Errf("unknown option %q; the options here are %s",
 				name, strings.Join(slices.Sorted(maps.Keys(b)), ", "))
 		}
-		line := d.NewFromNextSegment()
-		line.Next()
-		if err := parse(line); err != nil {
+		if err := Line(d, parse); err != nil {
 			return err
 		}
-		if line.Next() {
-			return line.Errf("unexpected %q after %s", line.Val(), name)
-		}
+	}
+	return nil
+}
+
+// Line reads the option that the dispenser stands on, with its block, and
+// refuses whatever parse leaves unread.
+func Line(d *caddyfile.Dispenser, parse Parser) error {
+	name, line := d.Val(), d.NewFromNextSegment()
+	line.Next()
+	if err := parse(line); err != nil {
+		return err
+	}
+	if line.Next() {
+		return line.Errf("unexpected %q after %s", line.Val(), name)
 	}
 	return nil
 }

@@ -1,0 +1,87 @@
+package caddymodule
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/certmagic"
+
+	"github.com/caddy-agegate/agegate/caddymodule/internal/option"
+	"github.com/caddy-agegate/agegate/gate/pass"
+)
+
+// The generated key is stored as keyPrefix and then the secret, which is text,
+// so that it can be copied into the key option to rotate away from it.
+const (
+	keyPath   = "age_gate/signing.key"
+	keyPrefix = "1:"
+)
+
+// keyring returns the configured keys, or else the generated one. Sites with the
+// same keys share a keyring, and so its cache of passes.
+func (a *App) keyring(ctx caddy.Context, configured []string) (*pass.Keyring, error) {
+	return share(a.resources, fmt.Sprintf("keys %q", configured), func() (*pass.Keyring, error) {
+		secrets, err := expandSecrets("key", configured)
+		if len(configured) == 0 {
+			secrets = make([][]byte, 1)
+			secrets[0], err = generatedKey(ctx, ctx.Storage())
+		}
+		if err != nil {
+			return nil, err
+		}
+		return pass.NewKeyring(secrets...)
+	})
+}
+
+func expandSecrets(name string, values []string) ([][]byte, error) {
+	var secrets [][]byte
+	for _, value := range values {
+		secret, err := option.Expand(name, value)
+		if err != nil {
+			return nil, err
+		}
+		// A key file saved on Windows must give the same key as one saved elsewhere.
+		secrets = append(secrets, bytes.Trim([]byte(secret), "\ufeff\r\n"))
+	}
+	return secrets, nil
+}
+
+// generatedKey creates a key only if there is none. One that cannot be read is
+// never replaced, since that would void every pass.
+func generatedKey(ctx context.Context, storage certmagic.Storage) ([]byte, error) {
+	stored, err := storage.Load(ctx, keyPath)
+	if errors.Is(err, fs.ErrNotExist) {
+		stored, err = createKey(ctx, storage)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the signing key %s in Caddy's storage: %w; mend the storage or set the key option", keyPath, err)
+	}
+	secret, ok := bytes.CutPrefix(bytes.TrimSpace(stored), []byte(keyPrefix))
+	if !ok || len(secret) != 2*pass.MinKeySize {
+		return nil, fmt.Errorf("the signing key %s in Caddy's storage is damaged or from a newer release; "+
+			"restore it, or delete it to make a new one and have every visitor checked again", keyPath)
+	}
+	return secret, nil
+}
+
+func createKey(ctx context.Context, storage certmagic.Storage) (stored []byte, err error) {
+	const lock = "age_gate_signing_key"
+	if err := storage.Lock(ctx, lock); err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, storage.Unlock(context.WithoutCancel(ctx), lock)) }()
+	// Another node may have got there first.
+	if stored, err = storage.Load(ctx, keyPath); !errors.Is(err, fs.ErrNotExist) {
+		return stored, err
+	}
+	random := make([]byte, pass.MinKeySize)
+	rand.Read(random)
+	stored = []byte(keyPrefix + hex.EncodeToString(random) + "\n")
+	return stored, storage.Store(ctx, keyPath, stored)
+}

@@ -1,0 +1,142 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyevents"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/caddy-agegate/agegate/gate"
+	"github.com/caddy-agegate/agegate/gate/geo"
+	"github.com/caddy-agegate/agegate/gate/provider"
+)
+
+const metricPrefix = "caddy_age_gate_"
+
+// metrics belong to the process, so that they keep counting across reloads.
+// Every label's values come from the code or the configuration.
+var metrics = newMetrics()
+
+type counters struct {
+	decisions, funnel, credits, errors, failedReloads *prometheus.CounterVec
+	latency                                           *prometheus.HistogramVec
+
+	// byReason saves each request a lookup by label.
+	byReason [gate.Reasons]prometheus.Counter
+}
+
+func newMetrics() *counters {
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: metricPrefix + name, Help: help}, labels)
+	}
+	m := &counters{
+		decisions:     counter("decisions_total", "Requests by decision and reason.", "decision", "reason"),
+		funnel:        counter("funnel_total", "Gate pages shown, and the steps of checks.", "step", "provider"),
+		credits:       counter("credits_total", "Credits spent by this process.", "provider"),
+		errors:        counter("provider_errors_total", "Calls to a provider that failed.", "provider", "call", "cause"),
+		failedReloads: counter("failed_reloads_total", "Changed files and downloads that were refused.", "kind"),
+		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name: metricPrefix + "provider_duration_seconds", Help: "Time that calls to a provider took.",
+		}, []string{"provider", "call"}),
+	}
+	for reason := range gate.Reason(gate.Reasons) {
+		m.byReason[reason] = m.decisions.WithLabelValues(string(reason.Action()), reason.String())
+	}
+	for _, kind := range []string{"rules", "mmdb", "geofeed", "catalog", "trust", "dbip"} {
+		m.failedReloads.WithLabelValues(kind) // so that an alert sees the first failure as a rise
+	}
+	return m
+}
+
+// registerMetrics is called for every configuration, as each has a new registry.
+func registerMetrics(registry prometheus.Registerer, a *App) error {
+	var errs []error
+	for _, c := range []prometheus.Collector{
+		metrics.decisions, metrics.funnel, metrics.credits, metrics.errors, metrics.failedReloads, metrics.latency, gauges{a},
+	} {
+		errs = append(errs, registry.Register(c))
+	}
+	return errors.Join(errs...)
+}
+
+// gauges are read when they are scraped.
+type gauges struct{ app *App }
+
+var (
+	dataAge = prometheus.NewDesc(metricPrefix+"data_age_seconds", "Age of the location data.", []string{"source"}, nil)
+	used    = prometheus.NewDesc(metricPrefix+"credits_used", "Credits spent by all nodes in this period.", []string{"name", "period"}, nil)
+	budget  = prometheus.NewDesc(metricPrefix+"credits_budget", "The budget for the period.", []string{"name", "period"}, nil)
+)
+
+func (gauges) Describe(out chan<- *prometheus.Desc) {
+	out <- dataAge
+	out <- used
+	out <- budget
+}
+
+func (g gauges) Collect(out chan<- prometheus.Metric) {
+	for _, info := range g.app.sources() {
+		if !info.Date.IsZero() {
+			out <- prometheus.MustNewConstMetric(dataAge, prometheus.GaugeValue, time.Since(info.Date).Seconds(), info.Name)
+		}
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	named := map[string]bool{} // a repeated series would fail the whole scrape
+	for _, h := range g.app.ledgers() {
+		usage, err := h.gate.Credits(ctx)
+		if err != nil || named[h.name()] {
+			continue
+		}
+		named[h.name()] = true
+		for i, period := range []string{"month", "day"} {
+			out <- prometheus.MustNewConstMetric(used, prometheus.GaugeValue, float64(usage[i].Used), h.name(), period)
+			if usage[i].Budget > 0 {
+				out <- prometheus.MustNewConstMetric(budget, prometheus.GaugeValue, float64(usage[i].Budget), h.name(), period)
+			}
+		}
+	}
+}
+
+// An observer turns what a gate does into metrics and Caddy events.
+type observer struct {
+	ctx    caddy.Context
+	events *caddyevents.App
+	name   string
+}
+
+func (o *observer) Shown(geo.Location) { metrics.funnel.WithLabelValues("shown", "").Inc() }
+
+func (o *observer) Recorded(r gate.Record) {
+	metrics.funnel.WithLabelValues(string(r.Outcome), r.Provider).Inc()
+	metrics.credits.WithLabelValues(r.Provider).Add(float64(r.Credits))
+	if event := "age_gate_" + string(r.Outcome); o.events.ShouldEmit(event) {
+		o.events.Emit(o.ctx, event, map[string]any{
+			"name": o.name, "location": string(r.Location), "rule": r.Rule, "provider": r.Provider,
+			"level": int(r.Level), "tier": int(r.Tier), "credits": r.Credits,
+		})
+	}
+}
+
+func (o *observer) Called(name, call string, took time.Duration, err error) {
+	cause := "refused"
+	switch {
+	case errors.Is(err, provider.ErrBusy):
+		// Most of these never left this process, so their time says nothing.
+		metrics.errors.WithLabelValues(name, call, "rate_limit").Inc()
+		return
+	case errors.Is(err, provider.ErrDown):
+		cause = "down"
+	case errors.Is(err, provider.ErrNoCredit):
+		cause = "no_credit"
+	case errors.Is(err, provider.ErrCredentials):
+		cause = "credentials"
+	}
+	metrics.latency.WithLabelValues(name, call).Observe(took.Seconds())
+	if err != nil {
+		metrics.errors.WithLabelValues(name, call, cause).Inc()
+	}
+}

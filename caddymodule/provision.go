@@ -1,0 +1,190 @@
+package caddymodule
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/caddy-agegate/agegate/caddymodule/internal/option"
+	"github.com/caddy-agegate/agegate/gate"
+	"github.com/caddy-agegate/agegate/gate/pass"
+	"github.com/caddy-agegate/agegate/gate/provider"
+	"github.com/caddy-agegate/agegate/gate/shop"
+	"github.com/caddy-agegate/agegate/internal/crawler"
+	"github.com/caddy-agegate/agegate/internal/live"
+)
+
+const defaultRetention = 90 * 24 * time.Hour
+
+// Provision builds the gate. It calls no provider and opens no store, so that
+// `caddy validate` works anywhere, also beside a running server.
+func (h *Handler) Provision(ctx caddy.Context) error {
+	app, err := loadApp(ctx)
+	if err != nil {
+		return err
+	}
+	if h.policy, err = h.load(ctx, app.resources); err != nil {
+		return err
+	}
+	c, err := h.settings()
+	if err != nil {
+		return err
+	}
+	c.Policy, c.Log = h.policy.Policy, ctx.Logger()
+	c.Observer = &observer{ctx: ctx, events: app.events, name: h.name()}
+	if c.Keys, err = app.keyring(ctx, h.Keys); err != nil {
+		return err
+	}
+	for i := range h.Providers {
+		p, err := h.Providers[i].load(ctx, app.resources, c.Keys)
+		if err != nil {
+			return err
+		}
+		c.Providers = append(c.Providers, p)
+	}
+	if h.store, err = app.store(h.Store, c.Keys); err != nil {
+		return err
+	}
+	c.Store = h.store
+	if h.gate, err = gate.New(c); err != nil {
+		return err
+	}
+	h.policy.accept = h.gate.CanMeet
+
+	server, _ := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	h.logged = server == nil || server.Logs != nil
+	app.add(h)
+	return nil
+}
+
+func (h *Handler) name() string { return cmp.Or(h.Name, gate.DefaultName) }
+
+// settings converts the options that load nothing.
+func (h *Handler) settings() (c gate.Config, err error) {
+	l := h.Limits
+	c = gate.Config{
+		Name: h.Name, Path: h.Path, Cookie: gate.Cookie(h.Cookie), Pages: h.Pages,
+		Budget: gate.Budget{Monthly: int64(h.Budget.Monthly), Daily: int64(h.Budget.Daily)},
+		Limits: gate.Limits{
+			Client:   gate.Rate{Count: l.Client.Count, Window: time.Duration(l.Client.Window)},
+			Tries:    gate.Rate{Count: l.Tries.Count, Window: time.Duration(l.Tries.Window)},
+			CoolDown: time.Duration(l.CoolDown), Ticket: time.Duration(l.Ticket), Attempt: time.Duration(l.Attempt),
+			Attempts: l.Attempts, HeldPolls: l.HeldPolls,
+		},
+		OpenOnFailure: h.OnFailure == Open, OpenOnNoCredit: h.OnNoCredit == Open,
+		ReportOnly: h.ReportOnly, SharedCache: h.SharedCache, Retention: defaultRetention,
+	}
+	for _, f := range []Failure{h.OnFailure, h.OnNoCredit} {
+		if f != "" && f != Open && f != Closed {
+			return c, fmt.Errorf("on_failure and on_no_credit take closed or open, not %q", f)
+		}
+	}
+	if h.History != nil {
+		if c.Retention = time.Duration(*h.History); c.Retention < 0 {
+			return c, errors.New("history cannot be negative; 0 keeps none")
+		}
+	}
+	for _, r := range h.Revoke {
+		revocation, err := r.load()
+		if err != nil {
+			return c, fmt.Errorf("revoke: %w", err)
+		}
+		c.Revoked = append(c.Revoked, revocation)
+	}
+	if len(h.Crawlers) > 0 {
+		checker, err := crawler.New(h.Crawlers, net.DefaultResolver)
+		if err != nil {
+			return c, err
+		}
+		c.IsCrawler = checker.Is
+	}
+	if h.Shop != nil {
+		err = h.Shop.loadSecrets(&c)
+	}
+	return c, err
+}
+
+func (r Revocation) load() (gate.Revocation, error) {
+	if r == (Revocation{}) {
+		return gate.Revocation{}, errors.New("give a time, a provider or both")
+	}
+	before, err := parseTime(r.Before)
+	if time.Until(before) > time.Minute {
+		err = fmt.Errorf("%s is in the future, so every check until then would be wasted; give the present time or an earlier one", r.Before)
+	}
+	return gate.Revocation{Before: before, Provider: r.Provider}, err
+}
+
+// parseTime reads a date, meaning midnight UTC, or an RFC 3339 time. It reads
+// "" as the zero time.
+func parseTime(s string) (time.Time, error) {
+	if s == "" {
+		return time.Time{}, nil
+	}
+	for _, layout := range []string{time.DateOnly, time.RFC3339} {
+		if t, err := time.Parse(layout, s); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("%q is not a date such as 2027-01-31 or a time such as 2027-01-31T12:00:00Z", s)
+}
+
+func (s *Shop) loadSecrets(c *gate.Config) (err error) {
+	if c.CheckoutKey, err = option.Expand("shop api_key", s.APIKey); err != nil || len(s.VouchKeys) == 0 {
+		return err
+	}
+	keys, err := expandSecrets("shop vouch_key", s.VouchKeys)
+	if err != nil {
+		return err
+	}
+	c.Voucher, err = shop.NewVoucher(keys...)
+	return err
+}
+
+func (c *ProviderConfig) load(ctx caddy.Context, res *resources, keys *pass.Keyring) (p gate.Provider, err error) {
+	if c.UsingRaw == nil {
+		return p, fmt.Errorf(`provider %s: name its module, as in "using": {"module": "kid"}`, c.Name)
+	}
+	p = gate.Provider{
+		Title: c.Title, Policy: provider.DefaultPolicy(), Interval: time.Duration(c.PollInterval), KeepData: c.KeepData,
+		Account: keys.Tag(c.UsingRaw),
+	}
+	loaded, err := ctx.LoadModule(c, "UsingRaw")
+	if err != nil {
+		return p, fmt.Errorf("provider: %w", err)
+	}
+	p.Name = cmp.Or(c.Name, caddy.GetModuleName(loaded))
+	module, ok := loaded.(ProviderModule)
+	if !ok {
+		return p, fmt.Errorf("provider %s: the module has no method Provider", p.Name)
+	}
+	p.Provider = module.Provider()
+	if n, m := len(c.Credits), len(c.MinorProbability); n != 0 && n != 2 || m != 0 && m != 2 {
+		return p, fmt.Errorf("provider %s: credits and minor_probability each take two numbers", p.Name)
+	}
+	if len(c.Credits) > 0 {
+		p.Credits = (*[2]int)(c.Credits)
+	}
+	if len(c.MinorProbability) > 0 {
+		p.Policy.PassBelow, p.Policy.FailAbove = c.MinorProbability[0], c.MinorProbability[1]
+	}
+	if c.Margin != nil {
+		p.Policy.Margin = *c.Margin
+	}
+
+	if runner, ok := module.(interface{ Run(context.Context) }); ok {
+		res.tasks = append(res.tasks, runner.Run)
+	}
+	if holder, ok := module.(interface{ Files() []live.Watched }); ok {
+		for _, file := range holder.Files() {
+			res.watch("trust", file, func() []string { return []string{"new trust anchors"} })
+		}
+	}
+	return p, nil
+}
