@@ -48,8 +48,8 @@ type Revocation struct {
 }
 
 type cookieNames struct {
-	pass, grace, browser, language string
-	domain                         string
+	pass, earlier, grace, browser, language string
+	domain                                  string
 
 	// secure is set if the name's prefix makes browsers insist on Secure.
 	secure bool
@@ -75,7 +75,8 @@ func (c Cookie) names() (cookieNames, error) {
 		_, stem, _ = strings.Cut(name, "-")
 	}
 	return cookieNames{
-		pass: name, grace: name + "_grace", browser: stem + "_browser", language: stem + "_lang",
+		pass: name, earlier: name + "_earlier", grace: name + "_grace",
+		browser: stem + "_browser", language: stem + "_lang",
 		domain: domain, secure: secure,
 	}, nil
 }
@@ -98,7 +99,7 @@ func (x *Exchange) cookies(yield func(name, value string) bool) {
 func (x *Exchange) passes(found []*pass.Pass) []*pass.Pass {
 	tried := 0
 	for name, value := range x.cookies {
-		if name != x.g.cookies.pass && name != x.g.cookies.grace {
+		if names := &x.g.cookies; name != names.pass && name != names.earlier && name != names.grace {
 			continue
 		}
 		if p := x.site().Decode(value); p != nil && x.g.honours(&p.Proof) {
@@ -125,16 +126,28 @@ func (g *Gate) honours(p *pass.Proof) bool {
 	return !p.Grace || g.cfg.OpenOnFailure || g.cfg.OpenOnNoCredit
 }
 
+// setPass displaces no pass that is in some way worth more. Otherwise a visitor
+// who moves between an area for 21 and one for identity would pay at every turn.
 func (x *Exchange) setPass(p pass.Pass) {
-	c := x.passCookie(x.g.cookies.pass)
-	ends := p.Time.Add(x.g.longestLifetime())
 	if p.Grace {
-		// Its own cookie, so that it never displaces a real pass.
-		c.Name, ends = x.g.cookies.grace, p.Time.Add(graceLifetime)
+		x.writePass(x.g.cookies.grace, p, graceLifetime)
+		return
 	}
+	lifetime := x.g.longestLifetime()
+	x.writePass(x.g.cookies.pass, p, lifetime)
+	for _, old := range x.passes(nil) {
+		if !old.Grace && (old.Level > p.Level || old.Age > p.Age || old.Tier > p.Tier || p.Session && !old.Session) {
+			x.writePass(x.g.cookies.earlier, *old, lifetime)
+			return
+		}
+	}
+}
+
+func (x *Exchange) writePass(name string, p pass.Pass, lifetime time.Duration) {
+	c := x.passCookie(name)
 	c.Value = x.site().Encode(p)
 	if !p.Session {
-		c.MaxAge = max(int(ends.Sub(x.now)/time.Second), 1)
+		c.MaxAge = max(int(p.Time.Add(lifetime).Sub(x.now)/time.Second), 1)
 	}
 	http.SetCookie(x.w, c)
 }
@@ -206,7 +219,7 @@ func (x *Exchange) setBrowserCookie() {
 // cookie, with which a recent check could be collected again.
 func (x *Exchange) clearCookies(keepBrowser bool) {
 	var stale []*http.Cookie
-	for _, name := range []string{x.g.cookies.pass, x.g.cookies.grace} {
+	for _, name := range []string{x.g.cookies.pass, x.g.cookies.earlier, x.g.cookies.grace} {
 		c := x.passCookie(name)
 		stale = append(stale, c)
 		if c.Domain != "" {
