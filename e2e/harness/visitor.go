@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"html"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/caddy-agegate/agegate/internal/fake"
@@ -103,6 +105,10 @@ func (v *Visitor) Try(method, target, body string, header ...string) (*Reply, er
 func (v *Visitor) Do(method, target, body string, header ...string) *Reply {
 	v.t.Helper()
 	r, err := v.Try(method, target, body, header...)
+	if r == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)) {
+		// Just after a reload, Caddy's old listener can still take a connection and drop it.
+		r, err = v.Try(method, target, body, header...)
+	}
 	Must(v.t, err)
 	return r
 }
