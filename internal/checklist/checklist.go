@@ -1,0 +1,139 @@
+// Package checklist holds the result of the set-up checklist, which the check
+// command prints and the dashboard shows.
+package checklist
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+)
+
+// A Severity is how much a finding matters.
+type Severity string
+
+// The severities.
+const (
+	// Fault lets in somebody who should be checked, or keeps out somebody who should not be.
+	Fault Severity = "fault"
+
+	// Warning may be meant, or is not yet harmful.
+	Warning Severity = "warning"
+
+	// Note is something that could not be checked.
+	Note Severity = "note"
+)
+
+// A Finding is one thing that a check found.
+type Finding struct {
+	Check    string   `json:"check"`
+	Severity Severity `json:"severity"`
+	Sites    []string `json:"sites,omitempty"`
+
+	// Problem and Mend are sentences, with configuration between backquotes.
+	Problem string `json:"problem"`
+	Mend    string `json:"mend"`
+}
+
+// An Item names a check, and says what holds if it finds nothing.
+type Item struct {
+	Check string `json:"check"`
+	Title string `json:"title"`
+}
+
+// A Report is the result of the checklist.
+type Report struct {
+	Faults   int       `json:"faults"`
+	Warnings int       `json:"warnings"`
+	Findings []Finding `json:"findings"`
+	Passed   []Item    `json:"passed"`
+}
+
+// New returns the report on the checks that ran. The worst findings come first,
+// and those that differ only in their site become one.
+func New(ran []Item, found []Finding) Report {
+	r := Report{Findings: []Finding{}, Passed: []Item{}}
+	for _, f := range found {
+		i := slices.IndexFunc(r.Findings, func(o Finding) bool { return o.Check == f.Check && o.Problem == f.Problem })
+		if i < 0 {
+			r.Findings = append(r.Findings, f)
+			continue
+		}
+		for _, site := range f.Sites {
+			if sites := r.Findings[i].Sites; !slices.Contains(sites, site) {
+				r.Findings[i].Sites = append(slices.Clip(sites), site)
+			}
+		}
+	}
+	order := []Severity{Fault, Warning, Note}
+	slices.SortStableFunc(r.Findings, func(a, b Finding) int {
+		return cmp.Compare(slices.Index(order, a.Severity), slices.Index(order, b.Severity))
+	})
+	for _, f := range r.Findings {
+		switch f.Severity {
+		case Fault:
+			r.Faults++
+		case Warning:
+			r.Warnings++
+		}
+	}
+	for _, item := range ran {
+		if !slices.ContainsFunc(found, func(f Finding) bool { return f.Check == item.Check }) {
+			r.Passed = append(r.Passed, item)
+		}
+	}
+	return r
+}
+
+// Without returns the report less the findings of some checks.
+func (r Report) Without(checks []string) Report {
+	return New(r.Passed, slices.DeleteFunc(slices.Clone(r.Findings), func(f Finding) bool { return slices.Contains(checks, f.Check) }))
+}
+
+// Summary counts the faults and warnings in words.
+func (r Report) Summary() string {
+	count := func(n int, noun string) string {
+		switch n {
+		case 0:
+			return "no " + noun + "s"
+		case 1:
+			return "1 " + noun
+		}
+		return fmt.Sprintf("%d %ss", n, noun)
+	}
+	return count(r.Faults, "fault") + ", " + count(r.Warnings, "warning")
+}
+
+// Print writes the report for a terminal, where the end is what stays in view.
+func (r Report) Print(w io.Writer) error {
+	var b strings.Builder
+	for _, item := range r.Passed {
+		fmt.Fprintf(&b, "%-8s %-18s %s\n", "ok", item.Check, item.Title)
+	}
+	for _, f := range r.Findings {
+		head := fmt.Sprintf("%-8s %-18s %s", strings.ToUpper(string(f.Severity)), f.Check, strings.Join(f.Sites, "; "))
+		fmt.Fprintf(&b, "\n%s\n%s%s", strings.TrimSpace(head), wrap(f.Problem), wrap("Mend: "+f.Mend))
+	}
+	fmt.Fprintf(&b, "\nResult: %s\n", r.Summary())
+	_, err := io.WriteString(w, strings.TrimLeft(b.String(), "\n"))
+	return err
+}
+
+// wrap indents a text and breaks its lines, but never inside backquotes.
+func wrap(text string) string {
+	const indent, width = "        ", 100
+	quoted := false
+	words := strings.FieldsFunc(text, func(c rune) bool {
+		quoted = quoted != (c == '`')
+		return c == '\n' || c == ' ' && !quoted
+	})
+	out, line := "", indent
+	for _, word := range words {
+		if len(line)+1+len(word) > width && line != indent {
+			out, line = out+line+"\n", indent
+		}
+		line += " " + word
+	}
+	return out + line + "\n"
+}

@@ -1,0 +1,223 @@
+// Package dashboard adds up a gate's history and draws the operator's page.
+package dashboard
+
+import (
+	"bytes"
+	"cmp"
+	"embed"
+	"fmt"
+	"html/template"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+
+	"github.com/caddy-agegate/agegate/gate"
+	"github.com/caddy-agegate/agegate/gate/geo"
+	"github.com/caddy-agegate/agegate/gate/rules"
+	"github.com/caddy-agegate/agegate/internal/checklist"
+)
+
+//go:embed *.html dashboard.css icon.svg
+var files embed.FS
+
+// A Query is what the page's address asks for. All of it is in the query string,
+// so that the page works at any path.
+type Query struct {
+	Site, Period, Location, Provider string
+
+	// Address and Path are the question in the "what happens" box.
+	Address, Path string
+}
+
+func (q *Query) fields() map[string]*string {
+	return map[string]*string{
+		"site": &q.Site, "period": &q.Period, "location": &q.Location, "provider": &q.Provider, "address": &q.Address, "path": &q.Path,
+	}
+}
+
+// ParseQuery reads the page's parameters.
+func ParseQuery(values url.Values) (q Query) {
+	for name, field := range q.fields() {
+		*field = strings.TrimSpace(values.Get(name))
+	}
+	if !strings.EqualFold(q.Location, unknownKey) {
+		q.Location = strings.ToUpper(q.Location)
+	}
+	return q
+}
+
+// With returns the address of the page with one parameter changed.
+func (q Query) With(name, value string) template.URL {
+	*q.fields()[name] = value
+	values := url.Values{}
+	for name, field := range q.fields() {
+		if *field != "" {
+			values.Set(name, *field)
+		}
+	}
+	return template.URL("?" + values.Encode())
+}
+
+func (q Query) period() Period {
+	const week = 1
+	if i := slices.IndexFunc(periods, func(p Period) bool { return p.Key == q.Period }); i >= 0 {
+		return periods[i]
+	}
+	return periods[week]
+}
+
+// A Fact is a line of the answer in the "what happens" box.
+type Fact struct{ Name, Value string }
+
+// A Page is all that the dashboard shows of one gate.
+type Page struct {
+	Query Query
+	Now   time.Time
+
+	// Site is the gate's, among Sites. Sharers share its credits and history.
+	Site           string
+	Sites, Sharers []string
+
+	// Node has been counting pages since Since.
+	Node  string
+	Since time.Time
+
+	ReportOnly bool
+	Checklist  checklist.Report
+	Rules      *rules.Set
+
+	// Decision and Facts answer the query's question, unless BadQuestion says why not.
+	Decision    rules.Action
+	Facts       []Fact
+	BadQuestion string
+
+	Funnel    Funnel
+	Recent    []gate.Record
+	Retention time.Duration
+
+	// Credits are this month's and then today's.
+	Credits   []gate.Usage
+	Providers []gate.Health
+	Sources   []geo.Info
+
+	Store, StoreError string
+}
+
+// Periods returns those that can be chosen.
+func (*Page) Periods() []Period { return periods }
+
+// UsesDBIP reports whether the page owes DB-IP a link.
+func (p *Page) UsesDBIP() bool {
+	return slices.ContainsFunc(p.Sources, func(s geo.Info) bool { return s.DBIP })
+}
+
+// A funnelTable is one of the funnel's tables. Its rows link to a query with
+// Filter set to their key.
+type funnelTable struct {
+	Query           Query
+	Heading, Filter string
+	Rows            []Row
+}
+
+// HasShown is false by provider, since none is chosen when the page is shown.
+func (t funnelTable) HasShown() bool { return t.Filter != "provider" && t.Query.Provider == "" }
+
+var outcomeNames = map[gate.Outcome]string{
+	gate.OutcomeStarted: "Started", gate.OutcomeEscalated: "Sent to a document", gate.OutcomePassed: "Passed",
+	gate.OutcomeTooYoung: "Too young", gate.OutcomeFailed: "Failed", gate.OutcomeExpired: "Expired",
+	gate.OutcomeGrace: "Let in unchecked", gate.OutcomeVouched: "Vouched for",
+}
+
+var templates = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("").Funcs(template.FuncMap{
+		"number": func(n any) string { return message.NewPrinter(language.English).Sprint(n) },
+		"length": func(percent float64) string { return fmt.Sprintf("%.2f%%", percent) },
+		"share": func(part, whole int) string {
+			if whole == 0 {
+				return "–"
+			}
+			return fmt.Sprintf("%.0f%%", percent(part, whole))
+		},
+		"used":    func(u gate.Usage) int { return int(percent(int(u.Used), int(u.Budget))) },
+		"time":    func(t time.Time) string { return t.UTC().Format("2 Jan 15:04") },
+		"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+		"place":   placeName,
+		"outcome": func(o gate.Outcome) string { return cmp.Or(outcomeNames[o], string(o)) },
+		"join":    strings.Join,
+		"prose":   prose,
+		"table": func(q Query, heading, filter string, rows []Row) funnelTable {
+			return funnelTable{q, heading, filter, rows}
+		},
+	}).ParseFS(files, "*.html"))
+})
+
+// prose sets what is between backquotes as code.
+func prose(text string) template.HTML {
+	var b strings.Builder
+	for i, part := range strings.Split(text, "`") {
+		if part = template.HTMLEscapeString(part); i%2 == 1 {
+			part = "<code>" + part + "</code>"
+		}
+		b.WriteString(part)
+	}
+	return template.HTML(b.String())
+}
+
+// Write sends the page.
+func (p *Page) Write(w http.ResponseWriter) error { return render(w, http.StatusOK, "page", p) }
+
+// WriteMessage sends a page that says why there is no dashboard to see.
+func WriteMessage(w http.ResponseWriter, status int, text string) error {
+	return render(w, status, "message", text)
+}
+
+func render[T any](w http.ResponseWriter, status int, name string, data T) error {
+	var page bytes.Buffer
+	if err := templates().ExecuteTemplate(&page, name, data); err != nil {
+		return err
+	}
+	// Caddy's templates directive would run what a link had put between braces.
+	send(w, status, "text/html; charset=utf-8", bytes.ReplaceAll(page.Bytes(), []byte("{"), []byte("&#123;")))
+	return nil
+}
+
+var assetTypes = map[string]string{"dashboard.css": "text/css; charset=utf-8", "icon.svg": "image/svg+xml"}
+
+// WriteAsset sends the page's file of that name, and reports whether there is one.
+func WriteAsset(w http.ResponseWriter, name string) bool {
+	if assetTypes[name] == "" {
+		return false
+	}
+	data, _ := files.ReadFile(name)
+	send(w, http.StatusOK, assetTypes[name], data)
+	return true
+}
+
+// IsCacheHeader reports whether a response header tells a cache what to keep.
+func IsCacheHeader(name string) bool {
+	name = strings.ToLower(name)
+	return strings.HasSuffix(name, "cache-control") || name == "surrogate-control" || name == "edge-control" || name == "x-accel-expires"
+}
+
+func send(w http.ResponseWriter, status int, contentType string, body []byte) {
+	h := w.Header()
+	for name := range h {
+		if IsCacheHeader(name) {
+			delete(h, name)
+		}
+	}
+	h.Set("Cache-Control", "no-store")
+	h.Set("Content-Type", contentType)
+	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+	h.Set("Referrer-Policy", "no-referrer")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("X-Robots-Tag", "noindex")
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // an operator who has left needs no answer
+}
