@@ -1,0 +1,2 @@
+// Package shop tests shops through the built server.
+package shop
