@@ -155,6 +155,8 @@ func TestBadHostedBlocksStopTheLoad(t *testing.T) {
 		"yoti {\napi_key k\nsdk_id s\nwebhook_key x\n}": "webhook_key is not",
 		"didit {\napi_key k\n}":                         "workflow_id is missing",
 		"tokenoftrust {\napi_key a:b\nsecret_key c\n}":  "keep one",
+		"tokenoftrust {\napi_key a\n}":                  "secret_key is missing",
+		"tokenoftrust {\napi_key a:\n}":                 "secret_key is missing",
 		"oidc {\ntier 3\n}":                             "not 1 or 2",
 		"oidc {\nclaim\n}":                              "claim needs",
 		"oidc {\nparam a 1\nparam a 2\n}":               "given twice",

@@ -36,7 +36,7 @@ func (Didit) CaddyModule() caddy.ModuleInfo {
 }
 
 // Provision checks the options. It makes no request.
-func (m *Didit) Provision(caddy.Context) (err error) {
+func (m *Didit) Provision(ctx caddy.Context) (err error) {
 	var e expander
 	config := didit.Config{
 		APIKey:             e.expand("api_key", m.APIKey),
@@ -50,6 +50,10 @@ func (m *Didit) Provision(caddy.Context) (err error) {
 	}
 	if e.err != nil {
 		return e.err
+	}
+	if config.WorkflowID != "" && config.DocumentWorkflowID == "" {
+		ctx.Logger().Warn("didit will run workflow_id when a document is needed, and those visitors fail unless it always " +
+			"scans one; set document_workflow_id, to the same ID if it does")
 	}
 	m.adapter, err = didit.New(config)
 	return err

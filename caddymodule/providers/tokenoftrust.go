@@ -1,7 +1,6 @@
 package providers
 
 import (
-	"strings"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -19,7 +18,7 @@ func init() { caddy.RegisterModule(TokenOfTrust{}) }
 type TokenOfTrust struct {
 	API
 
-	// The account's secret key; api_key is the public one. Leave it out if api_key
+	// The account's secret key; api_key is the public one. Required, unless api_key
 	// holds both, as public:secret.
 	SecretKey string `json:"secret_key,omitempty"`
 
@@ -46,7 +45,7 @@ func (TokenOfTrust) CaddyModule() caddy.ModuleInfo {
 }
 
 // Provision checks the options. It makes no request.
-func (m *TokenOfTrust) Provision(ctx caddy.Context) (err error) {
+func (m *TokenOfTrust) Provision(caddy.Context) (err error) {
 	var e expander
 	config := tokenoftrust.Config{
 		APIKey:         e.expand("api_key", m.APIKey),
@@ -62,9 +61,6 @@ func (m *TokenOfTrust) Provision(ctx caddy.Context) (err error) {
 	}
 	if e.err != nil {
 		return e.err
-	}
-	if config.SecretKey == "" && !strings.Contains(config.APIKey, ":") {
-		ctx.Logger().Warn("tokenoftrust has no secret key, so the vendor will refuse it; add secret_key")
 	}
 	m.adapter, err = tokenoftrust.New(config)
 	return err

@@ -38,7 +38,10 @@ type Provider struct {
 // Info implements [provider.Provider].
 func (p *Provider) Info() provider.Info {
 	r := &p.reply
-	return provider.Info{Title: "Age check", Test: p.test, Personal: len(r.BirthDate)+len(r.Age)+len(r.Estimate) > 0}
+	return provider.Info{
+		Title: "Age check", Test: p.test, DocumentOnly: !p.has(pass.Face),
+		Personal: len(r.BirthDate)+len(r.Age)+len(r.Estimate) > 0,
+	}
 }
 
 // Can implements [provider.Provider].

@@ -74,7 +74,7 @@ func New(c Config) (*Provider, error) {
 
 // Info implements [provider.Provider].
 func (p *Provider) Info() provider.Info {
-	return provider.Info{Title: "Stripe Identity", Test: p.test, Personal: true}
+	return provider.Info{Title: "Stripe Identity", Test: p.test, Personal: true, DocumentOnly: true}
 }
 
 // Can implements [provider.Provider].

@@ -81,6 +81,9 @@ func New(c Config) (*Provider, error) {
 	if both && c.SecretKey != "" {
 		return nil, errors.New("the secret key is in both api_key and secret_key; keep one")
 	}
+	if secret = strings.TrimSpace(cmp.Or(secret, c.SecretKey)); secret == "" {
+		return nil, errors.New("secret_key is missing; add it, or write api_key as public:secret")
+	}
 	if strings.ContainsAny(c.EmailDomain+c.AppDomain, "@/ ") {
 		return nil, errors.New("app_domain and email_domain take a bare domain, such as example.com")
 	}
@@ -89,7 +92,7 @@ func New(c Config) (*Provider, error) {
 		return nil, err
 	}
 	p := &Provider{
-		client: client, base: base, key: key, secret: cmp.Or(secret, strings.TrimSpace(c.SecretKey)),
+		client: client, base: base, key: key, secret: secret,
 		appDomain: c.AppDomain, emailDomain: c.EmailDomain, tier: pass.Face,
 		webhookSecret: strings.TrimSpace(c.WebhookSecret), test: c.AllowTest,
 	}
@@ -101,7 +104,7 @@ func New(c Config) (*Provider, error) {
 
 // Info implements [provider.Provider].
 func (p *Provider) Info() provider.Info {
-	return provider.Info{Title: "Token of Trust", Test: p.test, Personal: true}
+	return provider.Info{Title: "Token of Trust", Test: p.test, Personal: true, DocumentOnly: p.tier == pass.Document}
 }
 
 // Can implements [provider.Provider]. The minimum age is a setting of the
