@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +23,8 @@ const vouchedBy = "site"
 
 // serveDecide is the checkout API.
 func (x *Exchange) serveDecide(string) {
+	// Some HTTP libraries ask for HTML by default, and would get errors as pages.
+	x.r.Header.Del("Accept")
 	scheme, key, _ := strings.Cut(x.header("Authorization"), " ")
 	given, want := sha256.Sum256([]byte(strings.TrimSpace(key))), sha256.Sum256([]byte(x.g.cfg.CheckoutKey))
 	if subtle.ConstantTimeCompare(given[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
@@ -96,9 +99,40 @@ func (x *Exchange) serveVouch(string) {
 		return
 	}
 	a, _ := x.wanted(returnTo)
-	x.setPass(pass.Pass{Proof: v.Proof, Seen: x.now, Session: a.Requirement.Session})
+	// A site that vouches at every sign-in must not replace a newer check with its record of an old one.
+	if !x.admitted(&a.Requirement) || !x.holdsNewer(&v.Proof) {
+		x.setPass(pass.Pass{Proof: v.Proof, Seen: x.now, Session: a.Requirement.Session})
+	}
 	g.record(ctx, &attempt{Ask: *a, Provider: vouchedBy, Proof: v.Proof}, OutcomeVouched, 0)
 	x.redirect(returnTo)
+}
+
+// holdsNewer reports whether the visitor has a pass from a later check that
+// proved no less.
+func (x *Exchange) holdsNewer(than *pass.Proof) bool {
+	return slices.ContainsFunc(x.passes(nil), func(p *pass.Pass) bool {
+		return !p.Grace && p.Time.After(than.Time) && p.Level >= than.Level && p.Age >= than.Age && p.Tier >= than.Tier
+	})
+}
+
+// promote moves the pass that satisfies req into the cookie that a shop sends as
+// its token. Otherwise checkout would keep asking for a check that the gate page
+// sees no need for.
+func (x *Exchange) promote(req *rules.Requirement) {
+	if x.g.cfg.CheckoutKey == "" {
+		return
+	}
+	for name, value := range x.cookies {
+		if name != x.g.cookies.pass {
+			continue
+		}
+		if p, ok := (checkoutGate{x}).Pass(value); ok && req.Judge(&p, x.now) == rules.Satisfied {
+			return
+		}
+	}
+	if reason, p := judge(req, x.passes(nil), x.now); reason == Verified {
+		x.setPass(*p)
+	}
 }
 
 func (x *Exchange) serveShopScript(string) { x.serveAsset("shop.js") }
@@ -111,6 +145,7 @@ func (x *Exchange) serveVerified(string) {
 	}
 	a, action := x.wanted("/")
 	reply.Verified = action == rules.Allow || action == rules.Verify && x.admitted(&a.Requirement)
+	x.promote(&a.Requirement)
 	x.writeJSON(http.StatusOK, reply)
 }
 
