@@ -48,6 +48,9 @@ func NewBrowser(t testing.TB, options ...chromedp.ExecAllocatorOption) *Browser 
 	return &Browser{t, ctx}
 }
 
+// For returns the same browser for a subtest, whose tabs close when it ends.
+func (b *Browser) For(t testing.TB) *Browser { return &Browser{t, b.ctx} }
+
 // A Device is what a tab pretends to be.
 type Device struct {
 	Width, Height int64
@@ -55,7 +58,7 @@ type Device struct {
 	// Phone adds a touch screen and a phone's agent string.
 	Phone bool
 
-	NoScripts, Dark bool
+	NoScripts, Dark, ReducedMotion bool
 
 	// Language is the Accept-Language. Default: English.
 	Language string
@@ -112,12 +115,16 @@ func (tab *Tab) Emulate(d Device) {
 	if d.Dark {
 		scheme.Value = "dark"
 	}
+	motion := &emulation.MediaFeature{Name: "prefers-reduced-motion", Value: "no-preference"}
+	if d.ReducedMotion {
+		motion.Value = "reduce"
+	}
 	tab.Do(chromedp.EmulateViewport(d.Width, d.Height, screen...))
 	_, err := chromedp.Call(tab.Ctx, emulation.SetUserAgentOverride, agent)
 	Must(tab.t, err)
 	_, err = chromedp.Call(tab.Ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: d.NoScripts})
 	Must(tab.t, err)
-	_, err = chromedp.Call(tab.Ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{scheme}})
+	_, err = chromedp.Call(tab.Ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{scheme, motion}})
 	Must(tab.t, err)
 }
 
