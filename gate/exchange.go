@@ -41,8 +41,11 @@ type Exchange struct {
 	coverage Coverage
 	response response
 
-	// values backs the headers that the gate sets, to save an allocation each.
-	values [5]string
+	// These back the headers that the gate sets and a usual request's facts, so
+	// that admitting one takes no further allocation.
+	values  [5]string
+	finding [1]geo.Finding
+	shown   [1]*pass.Pass
 }
 
 // A Handler is the site behind a gate.
@@ -77,16 +80,14 @@ func (x *Exchange) Decision() *Decision {
 }
 
 func (x *Exchange) decide(c Coverage, crawler bool) Decision {
-	var findings [4]geo.Finding
-	var passes [maxPasses]*pass.Pass
 	query := geo.Query{Addr: x.visit.Addr}
 	if x.visit.Proxied {
 		query.Header = x.r.Header
 	}
 	return Decide(x.g.cfg.Rules(), &Facts{
 		Coverage: c,
-		Findings: x.g.cfg.Locator.Locate(query, findings[:0]),
-		Passes:   x.passes(passes[:0]),
+		Findings: x.g.cfg.Locator.Locate(query, x.finding[:0]),
+		Passes:   x.passes(x.shown[:0]),
 		Crawler:  crawler,
 		Now:      x.now,
 	})

@@ -1,0 +1,46 @@
+package gate
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"testing"
+)
+
+// discard is a response writer that costs nothing.
+type discard http.Header
+
+func (d discard) Header() http.Header       { return http.Header(d) }
+func (discard) Write(p []byte) (int, error) { return len(p), nil }
+func (discard) WriteHeader(int)             {}
+
+// BenchmarkServe shows the gate's own time and allocations, without a server's.
+func BenchmarkServe(b *testing.B) {
+	g := newRig(b, Config{})
+	verified, waiting := g.browser(), g.browser()
+	verified.verify("/")
+	ticket := ticketOn(waiting.open("/"))
+	for _, c := range []struct {
+		name, target string
+		browser
+	}{
+		{"admitted", "/", verified},
+		{"redirected", "/", waiting},
+		{"gate page", DefaultPath + "/?return=/", waiting},
+		{"poll", DefaultPath + "/status?t=" + ticket, waiting},
+	} {
+		r, w := httptest.NewRequest(http.MethodGet, testOrigin+c.target, nil), discard{}
+		r.Header.Set("Accept", "text/html")
+		for _, cookie := range c.jar.Cookies(r.URL) {
+			r.AddCookie(cookie)
+		}
+		b.Run(c.name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				clear(w)
+				if err := g.Begin(w, r, Visit{URL: r.URL, RequestURI: c.target}).Serve(okSite{}); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
