@@ -64,7 +64,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 			a.warnIfStale(info)
 		}
 	}))
-	return registerMetrics(ctx.GetMetricsRegistry(), a)
+	return registerMetrics(ctx.GetMetricsRegistry())
 }
 
 type drainer struct{ app *App }
@@ -123,19 +123,28 @@ func (a *App) warnIfStale(info geo.Info) {
 	}
 }
 
-// ledgers returns one handler for each set of credits and history.
+// ledgers returns one handler for each set of credits and history. Of those that
+// share one, it is the first with the longest history, which can read all of it.
 func (a *App) ledgers() []*Handler {
-	var first []*Handler
+	var ledgers []*Handler
 	for _, h := range a.handlers {
-		if !slices.ContainsFunc(first, func(o *Handler) bool { return o.name() == h.name() && o.store == h.store }) {
-			first = append(first, h)
+		i := slices.IndexFunc(ledgers, func(o *Handler) bool { return o.name() == h.name() && o.store == h.store })
+		if i < 0 {
+			ledgers = append(ledgers, h)
+		} else if h.retention() > ledgers[i].retention() {
+			ledgers[i] = h
 		}
 	}
-	return first
+	return ledgers
 }
 
 // Start implements [caddy.App].
 func (a *App) Start() error {
+	for _, h := range a.handlers {
+		for _, p := range h.gate.Health() {
+			metrics.expect(p.Name)
+		}
+	}
 	var ctx context.Context
 	ctx, a.stop = context.WithCancel(context.Background())
 	for _, task := range a.tasks {

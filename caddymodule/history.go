@@ -30,15 +30,32 @@ func (a *App) newExport(query url.Values) (e export, err error) {
 	if e.json = format == "json"; !e.json && format != "csv" {
 		return e, fmt.Errorf("format %q: use csv or json", format)
 	}
-	var sinceErr error
-	e.since, sinceErr = parseTime(query.Get("since"))
-	e.until, err = parseTime(query.Get("until"))
+	if e.since, err = parseTime(query.Get("since")); err != nil {
+		return e, fmt.Errorf("since: %w", err)
+	}
+	if e.until, err = parseTime(query.Get("until")); err != nil {
+		return e, fmt.Errorf("until: %w", err)
+	}
+	// An export that is empty by mistake would read as proof that nobody was checked.
+	if !e.until.IsZero() && !e.since.Before(e.until) {
+		return e, errors.New("until must be later than since; it is the first time that is left out")
+	}
 	name := query.Get("name")
 	e.ledgers = slices.DeleteFunc(a.ledgers(), func(h *Handler) bool { return name != "" && h.name() != name })
 	if len(e.ledgers) == 0 {
-		err = fmt.Errorf("no gate is named %q", name)
+		return e, fmt.Errorf("no gate is named %q", name)
 	}
-	return e, errors.Join(sinceErr, err)
+	if !slices.ContainsFunc(e.ledgers, func(h *Handler) bool { return h.retention() > 0 }) {
+		return e, errors.New("no history is kept, because the history option is off")
+	}
+	return e, nil
+}
+
+func (h *Handler) retention() time.Duration {
+	if h.History == nil {
+		return defaultRetention
+	}
+	return time.Duration(*h.History)
 }
 
 // write streams the records, newest first within each gate name.

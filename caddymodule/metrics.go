@@ -21,8 +21,8 @@ const metricPrefix = "caddy_age_gate_"
 var metrics = newMetrics()
 
 type counters struct {
-	decisions, funnel, credits, errors, failedReloads *prometheus.CounterVec
-	latency                                           *prometheus.HistogramVec
+	decisions, funnel, credits, errors, storeErrors, failedReloads *prometheus.CounterVec
+	latency                                                        *prometheus.HistogramVec
 
 	// byReason saves each request a lookup by label.
 	byReason [gate.Reasons]prometheus.Counter
@@ -37,9 +37,11 @@ func newMetrics() *counters {
 		funnel:        counter("funnel_total", "Gate pages shown, and the steps of checks.", "step", "provider"),
 		credits:       counter("credits_total", "Credits spent by this process.", "provider"),
 		errors:        counter("provider_errors_total", "Calls to a provider that failed.", "provider", "call", "cause"),
+		storeErrors:   counter("store_errors_total", "Calls to the store that failed, and damaged store files.", "store"),
 		failedReloads: counter("failed_reloads_total", "Changed files and downloads that were refused.", "kind"),
 		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name: metricPrefix + "provider_duration_seconds", Help: "Time that calls to a provider took.",
+			Buckets: []float64{.05, .1, .25, .5, 1, 2, 4, 8, 16}, // up to the time-outs
 		}, []string{"provider", "call"}),
 	}
 	for reason := range gate.Reason(gate.Reasons) {
@@ -51,51 +53,103 @@ func newMetrics() *counters {
 	return m
 }
 
-// registerMetrics is called for every configuration, as each has a new registry.
-func registerMetrics(registry prometheus.Registerer, a *App) error {
-	var errs []error
-	for _, c := range []prometheus.Collector{
-		metrics.decisions, metrics.funnel, metrics.credits, metrics.errors, metrics.failedReloads, metrics.latency, gauges{a},
+// expect begins a provider's series at zero. Prometheus cannot see a rise in one
+// that begins at its first event.
+func (m *counters) expect(name string) {
+	m.funnel.WithLabelValues("shown", "")
+	m.credits.WithLabelValues(name)
+	for _, step := range []gate.Outcome{
+		gate.OutcomeStarted, gate.OutcomeEscalated, gate.OutcomePassed, gate.OutcomeTooYoung,
+		gate.OutcomeFailed, gate.OutcomeExpired, gate.OutcomeGrace,
 	} {
-		errs = append(errs, registry.Register(c))
+		m.funnel.WithLabelValues(string(step), name)
 	}
-	return errors.Join(errs...)
+	for _, call := range []string{"start", "poll"} {
+		for _, cause := range []string{"down", "no_credit", "credentials", "rate_limit", "refused"} {
+			m.errors.WithLabelValues(name, call, cause)
+		}
+	}
 }
 
-// gauges are read when they are scraped.
-type gauges struct{ app *App }
+// registerMetrics is called for every configuration, as each has a new registry.
+func registerMetrics(registry prometheus.Registerer) error {
+	for _, c := range []prometheus.Collector{
+		metrics.decisions, metrics.funnel, metrics.credits, metrics.errors, metrics.storeErrors,
+		metrics.failedReloads, metrics.latency, gauges{},
+	} {
+		if err := registry.Register(c); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
+			return err
+		}
+	}
+	return nil
+}
+
+// Provision keeps the metrics through a failed reload. Caddy then leaves the admin
+// endpoint with the new registry, which the load may never have brought to a gate.
+func (adminAPI) Provision(ctx caddy.Context) error {
+	if runningApp() == nil {
+		return nil
+	}
+	return registerMetrics(ctx.GetMetricsRegistry())
+}
+
+// runningApp returns that of the configuration in force, or nil.
+func runningApp() *App {
+	app, _ := appOf[*App](caddy.ActiveContext().AppIfConfigured(appID))
+	return app
+}
+
+// gauges are read when they are scraped, from the configuration in force.
+type gauges struct{}
 
 var (
-	dataAge = prometheus.NewDesc(metricPrefix+"data_age_seconds", "Age of the location data.", []string{"source"}, nil)
-	used    = prometheus.NewDesc(metricPrefix+"credits_used", "Credits spent by all nodes in this period.", []string{"name", "period"}, nil)
-	budget  = prometheus.NewDesc(metricPrefix+"credits_budget", "The budget for the period.", []string{"name", "period"}, nil)
+	dataAge    = prometheus.NewDesc(metricPrefix+"data_age_seconds", "Age of the location data.", []string{"source"}, nil)
+	used       = prometheus.NewDesc(metricPrefix+"credits_used", "Credits spent by all nodes in this period.", []string{"name", "period"}, nil)
+	budget     = prometheus.NewDesc(metricPrefix+"credits_budget", "The budget for the period.", []string{"name", "period"}, nil)
+	mismatches = prometheus.NewDesc(metricPrefix+"key_mismatches", "Nodes whose passes this one cannot verify.", nil, nil)
 )
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
-	out <- dataAge
-	out <- used
-	out <- budget
+	for _, desc := range []*prometheus.Desc{dataAge, used, budget, mismatches} {
+		out <- desc
+	}
 }
 
-func (g gauges) Collect(out chan<- prometheus.Metric) {
-	for _, info := range g.app.sources() {
-		if !info.Date.IsZero() {
-			out <- prometheus.MustNewConstMetric(dataAge, prometheus.GaugeValue, time.Since(info.Date).Seconds(), info.Name)
+func (gauges) Collect(out chan<- prometheus.Metric) {
+	app := runningApp()
+	if app == nil {
+		return
+	}
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		// It fails only for a label that is not UTF-8, such as an odd file name.
+		if m, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, value, labels...); err == nil {
+			out <- m
 		}
 	}
+	for _, info := range app.sources() {
+		if !info.Date.IsZero() {
+			gauge(dataAge, time.Since(info.Date).Seconds(), info.Name)
+		}
+	}
+	strangers := 0
+	for _, s := range app.stores {
+		strangers += len(s.strangers())
+	}
+	gauge(mismatches, float64(strangers))
+
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
 	named := map[string]bool{} // a repeated series would fail the whole scrape
-	for _, h := range g.app.ledgers() {
+	for _, h := range app.ledgers() {
 		usage, err := h.gate.Credits(ctx)
 		if err != nil || named[h.name()] {
 			continue
 		}
 		named[h.name()] = true
 		for i, period := range []string{"month", "day"} {
-			out <- prometheus.MustNewConstMetric(used, prometheus.GaugeValue, float64(usage[i].Used), h.name(), period)
+			gauge(used, float64(usage[i].Used), h.name(), period)
 			if usage[i].Budget > 0 {
-				out <- prometheus.MustNewConstMetric(budget, prometheus.GaugeValue, float64(usage[i].Budget), h.name(), period)
+				gauge(budget, float64(usage[i].Budget), h.name(), period)
 			}
 		}
 	}
@@ -140,3 +194,5 @@ func (o *observer) Called(name, call string, took time.Duration, err error) {
 		metrics.errors.WithLabelValues(name, call, cause).Inc()
 	}
 }
+
+var _ caddy.Provisioner = adminAPI{}

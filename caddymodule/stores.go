@@ -3,17 +3,13 @@ package caddymodule
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
-	"slices"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 
 	"github.com/caddy-agegate/agegate/caddymodule/internal/option"
@@ -38,11 +34,7 @@ type openStore struct {
 	// kind is "local" or "redis". poolKey may hold a password.
 	kind, poolKey string
 
-	// signing and known are the fingerprints of the keys of this node's gates.
-	signing, known []string
-
-	// strangers are the nodes that sign with a key that this one does not know.
-	strangers atomic.Pointer[[]string]
+	node
 }
 
 func (a *App) store(c Store, keys *pass.Keyring) (*openStore, error) {
@@ -57,10 +49,7 @@ func (a *App) store(c Store, keys *pass.Keyring) (*openStore, error) {
 		if place, err = filepath.Abs(cmp.Or(place, filepath.Join(dataDir(), "store.db"))); err != nil {
 			return nil, err
 		}
-		open = func() (store.Store, error) {
-			// Not this configuration's logger: the store outlives it.
-			return local.New(place, func(err error) { caddy.Log().Named("age_gate").Error("the store is at fault", zap.Error(err)) }), nil
-		}
+		open = func() (store.Store, error) { return local.New(place, reportLocalFault), nil }
 	case kind == "redis" && c.URL != "" && c.File == "":
 		open = func() (store.Store, error) { return redis.New(place) }
 	default:
@@ -76,74 +65,73 @@ func (a *App) store(c Store, keys *pass.Keyring) (*openStore, error) {
 		if err != nil {
 			return nil, fmt.Errorf("store: %w", err)
 		}
-		s := &openStore{Store: pooled.(pooledStore).Store, kind: kind, poolKey: poolKey}
+		counted := countedStore{pooled.(pooledStore).Store, metrics.storeErrors.WithLabelValues(kind)}
+		s := &openStore{Store: counted, kind: kind, poolKey: poolKey}
 		a.stores = append(a.stores, s)
 		if kind == "redis" {
-			compare := func(ctx context.Context) { s.compareKeys(ctx, a.log) }
-			a.tasks = append(a.tasks, compare, every(heartbeat, compare))
+			a.tasks = append(a.tasks, func(ctx context.Context) { s.attend(ctx, counted, a.log) })
 		}
 		return s, nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	prints := keys.Fingerprints()
-	if !slices.Contains(s.signing, prints[0]) {
-		s.signing = append(s.signing, prints[0])
-	}
-	s.known = append(s.known, prints...)
+	s.holds(keys)
 	return s, nil
 }
 
-const (
-	heartbeat     = 5 * time.Second
-	nodesTimeline = "nodes"
-	nodesVersion  = "1"
-
-	// nodesKeep allows for clocks that are a minute apart.
-	nodesKeep = 2 * time.Minute
-)
-
-// nodeName tells this process from the others of a cluster.
-var nodeName = func() string {
-	host, _ := os.Hostname()
-	return strings.ReplaceAll(host, " ", "-") + "/" + strings.ToLower(rand.Text()[:6])
-}()
-
-// compareKeys says which keys this node signs with, and looks for nodes whose
-// passes it would refuse. Visitors of such a cluster are checked over and over.
-func (s *openStore) compareKeys(ctx context.Context, log *zap.Logger) {
-	now := time.Now()
-	entry := strings.Join(append([]string{nodesVersion, nodeName}, s.signing...), " ")
-	if s.Append(ctx, nodesTimeline, now, []byte(entry), nodesKeep) != nil {
-		return // the status shows a store that is down
-	}
-	var seen, strangers []string
-	err := s.Range(ctx, nodesTimeline, now.Add(-nodesKeep), time.Time{}, func(e store.Entry) bool {
-		fields := strings.Fields(string(e.Value))
-		if len(fields) > 2 && fields[0] == nodesVersion && !slices.Contains(seen, fields[1]) {
-			seen = append(seen, fields[1])
-			if slices.ContainsFunc(fields[2:], func(key string) bool { return !slices.Contains(s.known, key) }) {
-				strangers = append(strangers, fields[1])
-			}
-		}
-		return true
-	})
-	if err != nil {
-		return
-	}
-	slices.Sort(strangers)
-	if before := s.strangers.Swap(&strangers); len(strangers) > 0 && (before == nil || !slices.Equal(*before, strangers)) {
-		log.Error(s.keyMismatch())
-	}
+// reportLocalFault uses no configuration's logger, since the store outlives them.
+func reportLocalFault(err error) {
+	metrics.storeErrors.WithLabelValues("local").Inc()
+	caddy.Log().Named("age_gate").Error("the store is at fault", zap.Error(err))
 }
 
-// keyMismatch describes the nodes whose keys differ, or returns "".
-func (s *openStore) keyMismatch() string {
-	strangers := s.strangers.Load()
-	if strangers == nil || len(*strangers) == 0 {
-		return ""
+// countedStore counts a store's failures, so that an alert need not wait for
+// somebody to read the log.
+type countedStore struct {
+	store.Store
+	failures prometheus.Counter
+}
+
+func (s countedStore) count(err error) error {
+	if err != nil && !errors.Is(err, store.ErrNotFound) && !errors.Is(err, context.Canceled) {
+		s.failures.Inc()
 	}
-	return "signing keys differ between nodes: this node (" + nodeName + ") cannot verify the passes of " +
-		strings.Join(*strangers, ", ") + "; give every node the same key option, or the same Caddy storage"
+	return err
+}
+
+func (s countedStore) Get(ctx context.Context, key string) ([]byte, error) {
+	value, err := s.Store.Get(ctx, key)
+	return value, s.count(err)
+}
+
+func (s countedStore) Put(ctx context.Context, key string, value []byte, ttl time.Duration) error {
+	return s.count(s.Store.Put(ctx, key, value, ttl))
+}
+
+func (s countedStore) Swap(ctx context.Context, key string, old, value []byte, ttl time.Duration) (bool, error) {
+	swapped, err := s.Store.Swap(ctx, key, old, value, ttl)
+	return swapped, s.count(err)
+}
+
+func (s countedStore) Add(ctx context.Context, key string, delta, limit int64, ttl time.Duration) (int64, bool, error) {
+	count, added, err := s.Store.Add(ctx, key, delta, limit, ttl)
+	return count, added, s.count(err)
+}
+
+func (s countedStore) Claim(ctx context.Context, key string, ttl time.Duration) (bool, error) {
+	first, err := s.Store.Claim(ctx, key, ttl)
+	return first, s.count(err)
+}
+
+func (s countedStore) Append(ctx context.Context, timeline string, at time.Time, value []byte, keep time.Duration) error {
+	return s.count(s.Store.Append(ctx, timeline, at, value, keep))
+}
+
+func (s countedStore) Range(ctx context.Context, timeline string, from, until time.Time, fn func(store.Entry) bool) error {
+	return s.count(s.Store.Range(ctx, timeline, from, until, fn))
+}
+
+func (s countedStore) Remove(ctx context.Context, timeline string, e store.Entry) error {
+	return s.count(s.Store.Remove(ctx, timeline, e))
 }
