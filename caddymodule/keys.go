@@ -14,10 +14,11 @@ import (
 
 	"github.com/caddy-agegate/agegate/caddymodule/internal/option"
 	"github.com/caddy-agegate/agegate/gate/pass"
+	"github.com/caddy-agegate/agegate/internal/textfile"
 )
 
-// The generated key is stored as keyPrefix and then the secret, which is text,
-// so that it can be copied into the key option to rotate away from it.
+// The generated key is stored as keyPrefix and then the secret, in hex. The key
+// option takes either form, so that an operator can rotate away from it.
 const (
 	keyPath   = "age_gate/signing.key"
 	keyPrefix = "1:"
@@ -28,6 +29,11 @@ const (
 func (a *App) keyring(ctx caddy.Context, configured []string) (*pass.Keyring, error) {
 	return share(a.resources, fmt.Sprintf("keys %q", configured), func() (*pass.Keyring, error) {
 		secrets, err := expandSecrets("key", configured)
+		for i, secret := range secrets {
+			if generated, ok := parseGeneratedKey(secret); ok {
+				secrets[i] = generated
+			}
+		}
 		if len(configured) == 0 {
 			secrets = make([][]byte, 1)
 			secrets[0], err = generatedKey(ctx, ctx.Storage())
@@ -46,10 +52,29 @@ func expandSecrets(name string, values []string) ([][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		// A key file saved on Windows must give the same key as one saved elsewhere.
-		secrets = append(secrets, bytes.Trim([]byte(secret), "\ufeff\r\n"))
+		secrets = append(secrets, cleanSecret([]byte(secret)))
 	}
 	return secrets, nil
+}
+
+// cleanSecret makes a key file saved on Windows give the same key as one saved
+// elsewhere. Without a mark it decodes nothing, since a key may be raw bytes.
+func cleanSecret(secret []byte) []byte {
+	if bytes.HasPrefix(secret, []byte("\xfe\xff")) && len(secret)%2 == 1 {
+		secret = secret[:len(secret)-1] // Caddy has cut a line end in half
+	}
+	if bytes.HasPrefix(secret, []byte("\xff\xfe")) || bytes.HasPrefix(secret, []byte("\xfe\xff")) {
+		if text, err := textfile.Decode(secret); err == nil {
+			secret = text
+		}
+	}
+	return bytes.Trim(secret, "\ufeff\r\n")
+}
+
+func parseGeneratedKey(stored []byte) (secret []byte, ok bool) {
+	secret, ok = bytes.CutPrefix(bytes.TrimSpace(stored), []byte(keyPrefix))
+	random, err := hex.AppendDecode(nil, secret)
+	return secret, ok && err == nil && len(random) == pass.MinKeySize
 }
 
 // generatedKey creates a key only if there is none. One that cannot be read is
@@ -62,8 +87,8 @@ func generatedKey(ctx context.Context, storage certmagic.Storage) ([]byte, error
 	if err != nil {
 		return nil, fmt.Errorf("the signing key %s in Caddy's storage: %w; mend the storage or set the key option", keyPath, err)
 	}
-	secret, ok := bytes.CutPrefix(bytes.TrimSpace(stored), []byte(keyPrefix))
-	if !ok || len(secret) != 2*pass.MinKeySize {
+	secret, ok := parseGeneratedKey(cleanSecret(stored))
+	if !ok {
 		return nil, fmt.Errorf("the signing key %s in Caddy's storage is damaged or from a newer release; "+
 			"restore it, or delete it to make a new one and have every visitor checked again", keyPath)
 	}
