@@ -35,6 +35,20 @@ func TestBrowsingRenewsTheIdleTimeButNotTheLifetime(t *testing.T) {
 	}
 }
 
+func TestRenewedPassStaysOutOfASharedCache(t *testing.T) {
+	c := protecting(map[string]rules.Requirement{"/*": {Idle: time.Hour}})
+	c.SharedCache = true
+	r := newRig(t, c)
+	b := r.browser()
+	b.verify("/")
+	r.wait(time.Minute)
+	for _, want := range []string{"private", ""} {
+		if h := b.get("/").Header(); h.Get("Cache-Control") != want || (h.Get("Set-Cookie") == "") != (want == "") {
+			t.Errorf("got %v, want Cache-Control %q", h, want)
+		}
+	}
+}
+
 func TestNewPassDisplacesNoneThatIsWorthMore(t *testing.T) {
 	r := newRig(t, protecting(map[string]rules.Requirement{
 		"/identity": {Level: pass.Identity, Idle: time.Hour},

@@ -99,16 +99,18 @@ func (x *Exchange) referrer() string {
 	return ""
 }
 
-// keepAlive renews the pass's idle time. It lets a little of it go by first, so
-// that few responses carry a cookie.
-func (x *Exchange) keepAlive() {
+// keepAlive renews the pass's idle time, and reports whether it did. It lets a
+// little of it go by first, so that few responses carry a cookie.
+func (x *Exchange) keepAlive() bool {
 	d := &x.decision
 	idle := d.Requirement.Idle
-	if d.Reason == Verified && idle > 0 && x.now.Sub(d.Pass.Seen) >= min(idle/10, time.Minute) {
-		renewed := *d.Pass
-		renewed.Seen = x.now
-		x.setPass(renewed)
+	if d.Reason != Verified || idle == 0 || x.now.Sub(d.Pass.Seen) < min(idle/10, time.Minute) {
+		return false
 	}
+	renewed := *d.Pass
+	renewed.Seen = x.now
+	x.setPass(renewed)
+	return true
 }
 
 // redirect does not use http.Redirect, which would clean the path.

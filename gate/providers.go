@@ -69,7 +69,7 @@ type fault struct {
 
 func newProviders(configured []Provider) ([]*liveProvider, error) {
 	if len(configured) == 0 {
-		return nil, errors.New("no provider is configured: add one such as `provider kid { api_key {env.KID_API_KEY} }`, " +
+		return nil, errors.New("no provider is configured: add one, such as `provider kid` with an api_key in its block, " +
 			"or `provider sandbox` to try the gate without verifying anybody")
 	}
 	var providers []*liveProvider

@@ -71,13 +71,13 @@ func (w *response) start() bool {
 		}
 	}
 	dropLabels(h)
-	if w.private() {
+	// Even under shared_cache, a response that carries a pass is one visitor's.
+	if renewed := x.keepAlive(); renewed || w.private() {
 		x.makePrivate(h)
 	}
 	if x.decision.Reason == Crawler {
 		h.Add("X-Robots-Tag", "noarchive")
 	}
-	x.keepAlive()
 	return true
 }
 
