@@ -126,6 +126,7 @@ func TestBadConfigStopsTheLoadAndNamesTheMend(t *testing.T) {
 		"budget 10 20" + sandbox:                                              "monthly one comes first",
 		"on_failure opened" + sandbox:                                         "closed",
 		"revoke before 2999-01-01" + sandbox:                                  "in the future",
+		"revoke provider sandbox" + sandbox:                                   "add `before <time>`",
 		"crawler mybot" + sandbox:                                             "give domains or ranges",
 		"report_only off" + sandbox:                                           `unexpected "off"`,
 	} {

@@ -200,19 +200,25 @@ func (x *Exchange) browsers() []string {
 	var tags []string
 	for name, value := range x.cookies {
 		if strings.HasPrefix(name, x.g.cookies.browser) && len(value) >= idSize && len(tags) < browserSlots {
-			sum := sha256.Sum256([]byte(value))
-			tags = append(tags, base64.RawURLEncoding.EncodeToString(sum[:12]))
+			tags = append(tags, browserTag(value))
 		}
 	}
 	return tags
 }
 
+func browserTag(cookie string) string {
+	sum := sha256.Sum256([]byte(cookie))
+	return base64.RawURLEncoding.EncodeToString(sum[:12])
+}
+
 // owns reports whether the request comes from the browser with the given tag.
 func (x *Exchange) owns(browser string) bool { return slices.Contains(x.browsers(), browser) }
 
-func (x *Exchange) setBrowserCookie() {
-	slot := strconv.FormatInt(x.g.slot.Add(1)%browserSlots, 16)
-	http.SetCookie(x.w, x.flowCookie(x.g.cookies.browser+slot, rand.Text()))
+// setBrowserCookie returns the new cookie's tag.
+func (x *Exchange) setBrowserCookie() string {
+	slot, value := strconv.FormatInt(x.g.slot.Add(1)%browserSlots, 16), rand.Text()
+	http.SetCookie(x.w, x.flowCookie(x.g.cookies.browser+slot, value))
+	return browserTag(value)
 }
 
 // clearCookies removes the passes and, unless it is to be kept, the browser

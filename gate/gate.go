@@ -105,6 +105,9 @@ type Gate struct {
 
 	warnedOfProxy, warnedOfCache atomic.Bool
 
+	// loggedUnavailable is the second of the latest such log line.
+	loggedUnavailable atomic.Int64
+
 	erasable chan struct{}
 	draining chan struct{}
 	drain    func()
@@ -144,6 +147,12 @@ func New(c Config) (*Gate, error) {
 	}
 	if g.providers, err = newProviders(c.Providers); err != nil {
 		return nil, err
+	}
+	for _, r := range c.Revoked {
+		if r.Before.IsZero() && (g.provider(r.Provider) != nil || r.Provider == vouchedBy && c.Voucher != nil) {
+			return nil, fmt.Errorf("revoke provider %s: it is still configured, so each new pass would be void too; "+
+				"add `before <time>`, or remove the provider", r.Provider)
+		}
 	}
 	if err = g.CanMeet(c.Rules()); err != nil {
 		return nil, err

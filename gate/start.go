@@ -17,7 +17,12 @@ import (
 	"github.com/caddy-agegate/agegate/internal/page"
 )
 
-const referenceSize = 32
+const (
+	referenceSize = 32
+
+	// clockSlack is how far apart the clocks of a cluster may be.
+	clockSlack = time.Minute
+)
 
 var (
 	errTicketExpired = errors.New("the ticket has expired")
@@ -93,6 +98,7 @@ func (x *Exchange) showRefusedStart(t *ticket, a *attempt, err error) {
 func (x *Exchange) start(ctx context.Context, t *ticket, chosen string, fragment bool) (*attempt, error) {
 	wake := make(chan struct{}, 1)
 	defer x.g.cfg.Store.Watch(x.g.attemptKey(t.id), wake)()
+	var claim, since time.Time // another request's claim, and when this one first saw it
 	for {
 		a, err := x.attempt(t.id)
 		if err != nil {
@@ -102,8 +108,11 @@ func (x *Exchange) start(ctx context.Context, t *ticket, chosen string, fragment
 		if a == nil {
 			a = &attempt{ID: t.id, Site: x.site().Name(), Browser: t.browser, Ask: t.ask, Stage: stageReady, Expires: t.expires}
 		}
+		if !a.Started.Equal(claim) {
+			claim, since = a.Started, now
+		}
 		switch {
-		case a.Stage == stageStarting && !x.g.abandoned(a, now):
+		case a.Stage == stageStarting && !x.g.abandoned(a, now) && now.Sub(since) <= x.g.startTimeout():
 			select {
 			case <-wake:
 			case <-time.After(time.Second):
@@ -121,9 +130,13 @@ func (x *Exchange) start(ctx context.Context, t *ticket, chosen string, fragment
 	}
 }
 
-// abandoned reports whether the process that was creating a session has died.
+// startTimeout is the longest that creating a session can take.
+func (g *Gate) startTimeout() time.Duration { return time.Duration(len(g.providers)+1) * callTimeout }
+
+// abandoned reports whether the process that was creating a session has died,
+// whatever its clock said.
 func (g *Gate) abandoned(a *attempt, now time.Time) bool {
-	return now.Sub(a.Started) > time.Duration(len(g.providers)+1)*callTimeout
+	return now.Sub(a.Started) > g.startTimeout()+clockSlack
 }
 
 // claimAndOpen takes an attempt through the stage of starting.
