@@ -43,22 +43,30 @@ func at(s *h.Server, v *h.Visitor, host string) *h.Visitor {
 func TestCookiesOffEndsOnAPageThatLeadsBack(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Config{})
-	v := s.Visitor()
-	v.Jar = nil
-	r := v.Get(awkward)
-	for range 2 {
-		r = v.Get(r.Resolve(r.Header.Get("Location")))
+	// The page finds out when it reloads, which a failed poll or a meta tag brings
+	// about, or at the latest when Start is pressed.
+	for name, next := range map[string]func(*h.Visitor, *h.Reply) *h.Reply{
+		"a reload": func(v *h.Visitor, page *h.Reply) *h.Reply { return v.Open(page.Find(`content="\d+; url=([^"]*)"`)) },
+		"Start":    func(v *h.Visitor, page *h.Reply) *h.Reply { return v.Press(page) },
+	} {
+		v, before := s.Visitor(), s.Vendor.Calls().Create
+		v.Jar = nil
+		r := next(v, v.Open(awkward))
+		h.Equal(t, name, r.State(), "cookies")
+		h.Equal(t, "sessions", s.Vendor.Calls().Create, before)
+
+		v.Jar, _ = cookiejar.New(nil)
+		v.Check(v.Open(r.Link("retry")), fake.Adult)
+		h.Equal(t, "the origin's request", s.Origin.Last().RequestURI, awkward)
 	}
-	h.Equal(t, "the third hop", r.State(), "cookies")
-	h.Equal(t, "sessions", s.Vendor.Calls().Create, 0)
+}
 
-	v.Jar, _ = cookiejar.New(nil)
-	v.Check(v.Open(r.Link("retry")), fake.Adult)
-	h.Equal(t, "the origin's request", s.Origin.Last().RequestURI, awkward)
-
-	page := s.Visitor().Open("/")
-	h.Equal(t, "Start without the page's cookie", s.Visitor().Press(page).State(), "cookies")
-	h.Equal(t, "sessions", s.Vendor.Calls().Create, 1)
+func TestGatePageMovedToAnotherBrowserIsNotTakenForCookiesOff(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Config{})
+	page := s.Visitor().Open("/a")
+	h.Equal(t, "its address, at once", s.Visitor().Get(page.URL.String()).State(), "gate")
+	h.Equal(t, "its address after a reload", s.Visitor().Open("/.age-gate/?t="+page.Ticket()).State(), "gate")
 }
 
 func TestStaleCookieDoesNotHideAValidOne(t *testing.T) {

@@ -35,20 +35,25 @@ func (x *Exchange) serveGatePage(string) {
 	case action == rules.Block:
 		x.showBlocked(t.returnTo)
 	case action == rules.Allow || x.admitted(&a.Requirement):
+		x.promote(&a.Requirement)
 		x.redirect(t.returnTo)
-	case len(browsers) > 0:
+	case len(browsers) == 0 && query.Has("cookie"):
+		x.showMessage(http.StatusOK, page.Cookies, x.gateURL(t.returnTo, a))
+	case len(browsers) == 0 && query.Has("t"):
+		// The page has come back without its cookie. Either cookies are off, or its
+		// address was opened in another browser: one more hop tells which.
+		x.setBrowserCookie()
+		x.language()
+		x.redirect(x.gateURL(t.returnTo, a) + "&cookie=test")
+	default:
+		if len(browsers) == 0 {
+			browsers = append(browsers, x.setBrowserCookie())
+		}
 		if !query.Has("t") {
 			x.g.cfg.Observer.Shown(a.Location)
 		}
 		t = ticket{ask: *a, id: newID(), browser: browsers[0], returnTo: t.returnTo}.validFor(x.g.cfg.Limits.Ticket, x.now)
 		x.showGatePage(&t, waiting)
-	case query.Has("cookie"):
-		x.showMessage(http.StatusOK, page.Cookies, x.gateURL(t.returnTo, a))
-	default:
-		// Whether cookies work has to be known before anybody pays for a check.
-		x.setBrowserCookie()
-		x.language()
-		x.redirect(x.gateURL(t.returnTo, a) + "&cookie=test")
 	}
 }
 
@@ -129,16 +134,17 @@ func (x *Exchange) showGatePage(t *ticket, p progress) {
 	if !x.offer(d, t, t.Requirement.FirstTier(), "") {
 		return
 	}
-	x.watch(d, t, p, x.base()+"/?t="+d.Ticket)
-	d.Status, d.ForceQR = d.T(progressText[p]), x.query().Has("qr")
-	if d.ForceQR {
-		d.Refresh += "&qr=1"
+	self := x.base() + "/?t=" + d.Ticket
+	if d.ForceQR = x.query().Has("qr"); d.ForceQR {
+		self += "&qr=1"
 	}
+	x.watch(d, t, p, self)
+	d.Status = d.T(progressText[p])
 	if d.Phone {
 		// A phone comes back by itself, and a reload would reset its form.
 		d.Refresh = ""
 	} else {
-		code := t.as(inQRCode).seal(x.site())
+		code := t.as(inQRCode).seal(x.site()) + x.languageQuery()
 		d.Link, d.QR = x.origin()+x.base()+"/phone?t="+code, x.base()+"/qr?t="+code
 	}
 	x.render(http.StatusOK, d)
@@ -190,7 +196,11 @@ func (x *Exchange) servePhoneQR(string) {
 		x.notFound()
 		return
 	}
-	x.writeQR(x.origin() + x.base() + "/phone?t=" + x.query().Get("t"))
+	link := x.origin() + x.base() + "/phone?t=" + x.query().Get("t")
+	if lang := x.query().Get("lang"); x.g.pages.Speaks(lang) {
+		link += "&lang=" + lang
+	}
+	x.writeQR(link)
 }
 
 func (x *Exchange) writeQR(content string) {

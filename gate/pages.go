@@ -39,19 +39,34 @@ func (x *Exchange) language() string {
 	if x.lang != "" {
 		return x.lang
 	}
-	if _, own := x.route(); own && x.g.pages.Speaks(x.query().Get("lang")) {
-		x.lang = x.query().Get("lang")
-		http.SetCookie(x.w, x.flowCookie(x.g.cookies.language, x.lang))
-		return x.lang
+	x.lang = cmp.Or(x.chosenLanguage(), x.g.pages.Negotiate(x.header("Accept-Language")))
+	if _, own := x.route(); own {
+		if asked := x.query().Get("lang"); asked != x.lang && x.g.pages.Speaks(asked) {
+			x.lang = asked
+			http.SetCookie(x.w, x.flowCookie(x.g.cookies.language, asked))
+		}
 	}
+	return x.lang
+}
+
+// chosenLanguage returns what the visitor once picked in this browser, or "".
+func (x *Exchange) chosenLanguage() string {
 	for name, value := range x.cookies {
 		if name == x.g.cookies.language && x.g.pages.Speaks(value) {
-			x.lang = value
 			return value
 		}
 	}
-	x.lang = x.g.pages.Negotiate(x.header("Accept-Language"))
-	return x.lang
+	return ""
+}
+
+// languageQuery carries the page's language to another device. The site's
+// default, shown for want of a better one, leaves that device to its own.
+func (x *Exchange) languageQuery() string {
+	lang, pages := x.language(), x.g.pages
+	if lang == pages.Negotiate("") && lang == pages.Negotiate(x.header("Accept-Language")) {
+		return ""
+	}
+	return "&lang=" + lang
 }
 
 // phone reports whether the visitor holds the device that they would scan with.
@@ -75,7 +90,7 @@ func (x *Exchange) describe(d *page.Data, a *ask) {
 	d.Lifetime, d.Idle, d.Session = d.Duration(req.Lifetime), d.Duration(req.Idle), req.Session
 	d.Assumed = rule.Assumed && a.Rule != "*"
 	if !rule.Assumed && rule.Name() == a.Rule {
-		d.Place, d.Law = d.PlaceName(rule.Region), rule.Law.Name
+		d.Place, d.Law, d.LawURL = d.PlaceName(rule.Region), rule.Law.Name, rule.Law.Source
 	}
 	if rule.Name() == a.Rule {
 		d.Notice = rule.Notice
@@ -97,7 +112,14 @@ func (x *Exchange) offer(d *page.Data, t *ticket, tier pass.Tier, preferred stri
 			break
 		}
 		method, privacy := p.wording(&t.Requirement, tier)
-		d.Offer(p.Name, p.Title, method, privacy)
+		if method == "face" && !x.g.anyMeets(&t.Requirement, pass.Document) {
+			method = "face_only"
+		}
+		title := p.Title
+		if p.info.Kind == provider.Wallet && title == p.info.Title {
+			title = d.T("wallet.name") // a description, where others have a brand
+		}
+		d.Offer(p.Name, title, method, privacy)
 		d.Sandbox = d.Sandbox || p.info.Kind == provider.Sandbox
 	}
 	return true
@@ -137,7 +159,10 @@ func (p *liveProvider) wording(req *rules.Requirement, tier pass.Tier) (method, 
 // watch makes a page follow a ticket, and load self when its progress changes.
 func (x *Exchange) watch(d *page.Data, t *ticket, p progress, self string) {
 	d.Poll = x.base() + "/status?t=" + cmp.Or(d.Ticket, t.seal(x.site()))
-	d.Step, d.Self, d.Refresh, d.Return = p.step(), self, self, t.returnTo
+	d.Step, d.Self, d.Return = p.step(), self, t.returnTo
+	if d.Paused = x.query().Has("pause"); !d.Paused {
+		d.Refresh = self
+	}
 }
 
 func (x *Exchange) endingPage(p progress, t *ticket) *page.Data {
@@ -171,8 +196,9 @@ func (x *Exchange) showUnavailable(err error, retry string) {
 	x.showMessage(http.StatusServiceUnavailable, page.Unavailable, retry)
 }
 
+// logUnavailable logs once a second at most, since every waiting page polls.
 func (x *Exchange) logUnavailable(err error) {
-	if !errors.Is(err, context.Canceled) {
+	if now := x.g.cfg.Now().Unix(); !errors.Is(err, context.Canceled) && x.g.loggedUnavailable.Swap(now) != now {
 		x.g.cfg.Log.Error("a visitor cannot be checked", zap.Error(err))
 	}
 }
