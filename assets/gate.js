@@ -64,7 +64,7 @@
     const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
     if (fresh.body.dataset.state !== "gate") return false;
     Object.assign(page, fresh.body.dataset);
-    for (const [selector, attribute] of [["[name=t]", "value"], ["#qr", "src"], ["#phone-link", "href"]]) {
+    for (const [selector, attribute] of [["[name=t]", "value"], ["#qr", "src"], ["#phone-link", "href"], [".show-qr", "href"], ["#help", "href"]]) {
       const value = fresh.querySelector(selector)?.getAttribute(attribute);
       if (value) document.querySelectorAll(selector).forEach((e) => e.setAttribute(attribute, value));
     }

@@ -92,6 +92,9 @@ func (x *Exchange) describe(d *page.Data, a *ask) {
 	if !rule.Assumed && rule.Name() == a.Rule {
 		d.Place, d.Law, d.LawURL = d.PlaceName(rule.Region), rule.Law.Name, rule.Law.Source
 	}
+	if a.Named && a.Location != x.decide(Coverage{Covered: true}, false).Location {
+		d.Place, d.Assumed = "", false // a checkout's location is where the order goes
+	}
 	if rule.Name() == a.Rule {
 		d.Notice = rule.Notice
 	}

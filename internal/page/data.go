@@ -97,8 +97,8 @@ type Data struct {
 	Session        bool
 
 	// The rule. Assumed is set if the location was not known well enough.
-	Place, Law, Notice string
-	Assumed            bool
+	Place, Law, LawURL, Notice string
+	Assumed                    bool
 
 	Providers []Provider
 
@@ -115,6 +115,9 @@ type Data struct {
 	// Poll is the status address, Step what it last said, and Status that in words.
 	// Refresh is where a browser without scripts goes after a few seconds.
 	Poll, Step, Status, Refresh string
+
+	// Paused is set if the visitor has turned that off.
+	Paused bool
 
 	// Callback takes the sandbox's form or the browser's wallet response.
 	Callback string
@@ -233,6 +236,23 @@ func (d *Data) Logo() string {
 
 // Leave returns the address for those who would rather not be checked.
 func (d *Data) Leave() string { return cmp.Or(d.Brand.Leave, d.Base+"/leave") }
+
+// Aside returns the address of "help" or "forget", with the way back to the flow.
+func (d *Data) Aside(route string) string {
+	back := d.Self
+	if d.State == Help || d.State == Forget {
+		back = d.Return
+	}
+	return d.Base + "/" + route + "?back=" + url.QueryEscape(cmp.Or(back, "/"))
+}
+
+// Pause returns the address of this page without its reloading.
+func (d *Data) Pause() string {
+	if strings.Contains(d.Self, "?") {
+		return d.Self + "&pause=1"
+	}
+	return d.Self + "?pause=1"
+}
 
 // Languages returns those that the visitor can switch to.
 func (d *Data) Languages() []Language { return d.renderer.list }

@@ -1,8 +1,10 @@
 package page
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -67,14 +69,20 @@ var builtInTexts = sync.OnceValues(func() (map[string]map[string]string, error) 
 })
 
 func parseTexts(data []byte) (texts map[string]string, err error) {
+	const shape = `write one flat object of strings, such as {"gate.start": "Begin"}`
 	if data, err = textfile.Decode(data); err != nil {
 		return nil, err
 	}
 	if data, err = hujson.Standardize(data); err != nil {
 		return nil, err
 	}
-	if json.Unmarshal(data, &texts) != nil {
-		return nil, fmt.Errorf(`expected one object of strings, such as {"gate.start": %q}`, "Begin")
+	err = json.Unmarshal(data, &texts)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		line := 1 + bytes.Count(data[:wrong.Offset], []byte("\n"))
+		return nil, fmt.Errorf("line %d: found %s; %s", line, wrong.Value, shape)
+	}
+	if err != nil || texts == nil {
+		return nil, errors.New(shape)
 	}
 	return texts, nil
 }
@@ -88,20 +96,12 @@ func newLanguages(o *Options) (*languages, error) {
 	for tag, texts := range builtIn {
 		l.byTag[tag] = newCatalogue(language.Make(tag), texts)
 	}
-	for _, tag := range slices.Sorted(maps.Keys(o.Translations)) {
-		data, err := textfile.Read(o.Translations[tag], maxFileSize)
-		var texts map[string]string
-		if err == nil {
-			texts, err = parseTexts(data)
+	for _, tag := range overrideOrder(o) {
+		if file, ok := o.Translations[tag]; ok {
+			if err := l.overrideFrom(tag, file, builtIn[english]); err != nil {
+				return nil, fmt.Errorf("translation %s %s: %w", tag, file, err)
+			}
 		}
-		if err == nil {
-			err = l.override(tag, texts, builtIn[english])
-		}
-		if err != nil {
-			return nil, fmt.Errorf("translation %s %s: %w", tag, o.Translations[tag], err)
-		}
-	}
-	for _, tag := range slices.Sorted(maps.Keys(o.Texts)) {
 		if err := l.override(tag, o.Texts[tag], builtIn[english]); err != nil {
 			return nil, fmt.Errorf("text %s: %w", tag, err)
 		}
@@ -120,6 +120,31 @@ func newLanguages(o *Options) (*languages, error) {
 	}
 	l.matcher = language.NewMatcher(tags)
 	return l, nil
+}
+
+// overrideOrder puts a language after those that it inherits from.
+func overrideOrder(o *Options) []string {
+	tags := slices.AppendSeq(slices.Collect(maps.Keys(o.Translations)), maps.Keys(o.Texts))
+	rank := func(tag string) int {
+		if strings.EqualFold(tag, english) {
+			return 0
+		}
+		return len(tag)
+	}
+	slices.SortFunc(tags, func(a, b string) int { return cmp.Or(rank(a)-rank(b), strings.Compare(a, b)) })
+	return slices.Compact(tags)
+}
+
+func (l *languages) overrideFrom(tag, file string, known map[string]string) error {
+	data, err := textfile.Read(file, maxFileSize)
+	if err != nil {
+		return err
+	}
+	texts, err := parseTexts(data)
+	if err != nil {
+		return err
+	}
+	return l.override(tag, texts, known)
 }
 
 func newCatalogue(tag language.Tag, texts map[string]string) *catalogue {

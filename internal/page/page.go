@@ -185,11 +185,12 @@ func (r *Renderer) sample(state State, full bool) *Data {
 	if full {
 		d.Offer("second", "Second", "wallet", "wallet")
 		for _, field := range []*string{
-			&d.Place, &d.Law, &d.Notice, &d.Lifetime, &d.Idle, &d.Link, &d.QR, &d.Retry, &d.Return,
+			&d.Place, &d.Law, &d.LawURL, &d.Notice, &d.Lifetime, &d.Idle, &d.Link, &d.QR, &d.Retry, &d.Return,
 			&d.Self, &d.Poll, &d.Refresh, &d.Status, &d.Callback, &d.Digital,
 		} {
 			*field = "/sample"
 		}
+		d.Paused = true
 		d.Session, d.Assumed, d.Sandbox, d.OtherDevice, d.DBIP, d.ForceQR = true, true, true, true, true, true
 	}
 	return d
