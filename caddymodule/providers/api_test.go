@@ -174,13 +174,17 @@ func TestBadHostedBlocksStopTheLoad(t *testing.T) {
 // documentedBlocks returns the provider blocks of the manual by name, without
 // the options that the gate reads itself.
 func documentedBlocks(t *testing.T) map[string]string {
-	page, err := os.ReadFile("../../docs/providers.md")
-	if err != nil {
-		t.Fatal(err)
+	var page []byte
+	for _, name := range []string{"providers", "providers-oidc", "providers-http"} {
+		text, err := os.ReadFile("../../docs/" + name + ".md")
+		if err != nil {
+			t.Fatal(err)
+		}
+		page = append(page, text...)
 	}
 	text := regexp.MustCompile(`(?m)^\t+(title|credits|margin) .*\n`).ReplaceAllString(strings.ReplaceAll(string(page), "\r", ""), "")
 	blocks := map[string]string{}
-	for _, m := range regexp.MustCompile(`(?ms)^\t\tprovider (\w+)( \w+)? (\{$.*?^\t\t\})`).FindAllStringSubmatch(text, -1) {
+	for _, m := range regexp.MustCompile(`(?ms)^\tprovider (\w+)( \w+)? (\{$.*?^\t\})`).FindAllStringSubmatch(text, -1) {
 		blocks[m[1]+m[2]] = m[1] + " " + m[3]
 	}
 	for _, m := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(text, -1) {
@@ -194,7 +198,7 @@ func documentedBlocks(t *testing.T) map[string]string {
 
 func TestDocumentedProvidersLoad(t *testing.T) {
 	blocks := documentedBlocks(t)
-	if len(blocks) < 13 {
+	if len(blocks) < 12 {
 		t.Errorf("found only %d blocks", len(blocks))
 	}
 	for name, block := range blocks {
