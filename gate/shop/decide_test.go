@@ -212,3 +212,29 @@ func TestHandlesMissingFromTheCatalogAreReported(t *testing.T) {
 		t.Errorf("got %s, %v", a.Reason, a.UnknownItems)
 	}
 }
+
+func TestAStoredAgeIsComparedWithEachThreshold(t *testing.T) {
+	s := newShop(t, Config{})
+	for _, minAge := range []int{18, 21, 25} {
+		g := newGate(t, fmt.Sprintf(`{"locationRestrictions": {"GB": {"requiresVerification": true, "minAge": %d}}}`, minAge))
+		for _, proved := range []int{18, 21, 25} {
+			a := decide(t, s, g, shipTo("GB"), cartOf(ageTagged), stored("true", 2, fmt.Sprint("over_", proved), ""))
+			if (a.Reason == Verified) != (proved >= minAge) || a.Required.MinAge != minAge {
+				t.Errorf("over %d at %d: %+v", proved, minAge, a)
+			}
+		}
+	}
+}
+
+func TestARefusedShopperIsToldWhatToDo(t *testing.T) {
+	s, g := newShop(t, Config{}), newGate(t, usualRules)
+	for customer, want := range map[string]string{
+		`"customer": null`: "create an account",
+		account:            "verify that you are 18",
+		stored("true", 2, "over_18", "2020-01-01"): "has expired. Please verify",
+	} {
+		if a := decide(t, s, g, shipTo("GB"), cartOf(ageTagged), customer); !strings.Contains(a.Message, want) {
+			t.Errorf("%s: %q lacks %q", customer, a.Message, want)
+		}
+	}
+}
