@@ -34,9 +34,9 @@ type shop struct {
 }
 
 type product struct {
-	Handle, Title, Icon string
-	Cents               int
-	Tags                []string
+	Handle, Title string
+	Cents         int
+	Tags          []string
 }
 
 func (p product) Price() string { return cart{p}.Total() }
