@@ -63,6 +63,8 @@ func overrideCDNs(h http.Header, directive string) {
 func dropLabels(h http.Header) {
 	delete(h, shop.TagsHeader)
 	delete(h, shop.RequireHeader)
+	delete(h, http.TrailerPrefix+shop.TagsHeader)
+	delete(h, http.TrailerPrefix+shop.RequireHeader)
 }
 
 // writeHeader sends a header whose Cache-Control the gate has set. A handler

@@ -2,16 +2,22 @@ package gate
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"io"
 	"maps"
 	"net"
 	"net/http"
+	"time"
 )
 
 // maxDiscard is how much of a withheld body is swallowed before the site is
 // made to stop. An error at once would have a proxy log every refusal.
 const maxDiscard = 1 << 20
+
+// maxLinger is how long the site may take over a withheld body. A refusal does
+// not end until the site does, which an event stream never would.
+const maxLinger = 250 * time.Millisecond
 
 var errWithheld = errors.New("age_gate: response withheld from an unverified visitor")
 
@@ -28,14 +34,20 @@ type response struct {
 	// withheld is where the site's header goes once the visitor has been refused.
 	withheld  http.Header
 	discarded int
+
+	// stop ends the site's work. It is set with before.
+	stop context.CancelFunc
 }
 
 // pass hands the request to the site.
 func (x *Exchange) pass(site Handler) (err error) {
 	w := &x.response
 	w.x = x
+	r := x.r
 	if x.g.cfg.Scope.Shop != nil && !x.coverage.Excepted {
-		w.before = x.w.Header().Clone()
+		ctx, stop := context.WithCancel(r.Context())
+		defer stop()
+		r, w.stop, w.before = r.WithContext(ctx), stop, x.w.Header().Clone()
 		defer func() {
 			if w.withheld == nil {
 				return
@@ -47,8 +59,9 @@ func (x *Exchange) pass(site Handler) (err error) {
 			err = nil
 		}()
 	}
-	err = site.ServeHTTP(w, x.r)
-	w.start() // for a handler that wrote nothing, and for the server's error pages
+	err = site.ServeHTTP(w, r)
+	w.start()                // for a handler that wrote nothing, and for the server's error pages
+	dropLabels(x.w.Header()) // any that came as trailers
 	return err
 }
 
@@ -96,6 +109,7 @@ func (w *response) withhold() {
 	w.withheld = http.Header{}
 	x.refuse()
 	_ = http.NewResponseController(x.w).Flush() // without it the refusal still goes, later
+	time.AfterFunc(maxLinger, w.stop)
 }
 
 func (w *response) Header() http.Header {
