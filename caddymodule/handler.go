@@ -96,13 +96,20 @@ func (Handler) CaddyModule() caddy.ModuleInfo {
 
 // ServeHTTP implements [caddyhttp.MiddlewareHandler].
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	x := h.gate.Begin(w, r, visit(r))
+	v := visit(r)
+	x := h.gate.Begin(w, r, v)
 	if repl, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
 		// One function that is rarely called costs less than a dozen values.
 		repl.Map(func(key string) (any, bool) { return placeholder(x, key) })
 	}
 	defer h.report(r, x)
-	return x.Serve(next)
+	err := x.Serve(next)
+	if err != nil && v.URL.Path == "/robots.txt" && x.Decision().Reason == gate.NotCovered {
+		// Error routes have no gate, and often serve the site's home page.
+		w.WriteHeader(caddyhttp.Error(http.StatusInternalServerError, err).StatusCode)
+		return nil
+	}
+	return err
 }
 
 // visit gathers what Caddy knows of a request.

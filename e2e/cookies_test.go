@@ -28,7 +28,8 @@ func passCookie(t *testing.T, s *h.Server, v *h.Visitor) *http.Cookie {
 	page := v.Open("/")
 	v.Press(page)
 	s.Vendor.Finish(s.Vendor.Last().ID, fake.Adult)
-	c := setCookie(v.Get(s.Vendor.Last().ReturnURL[strings.Index(s.Vendor.Last().ReturnURL, "/.age-gate"):]), "age_gate")
+	_, route, _ := strings.Cut(s.Vendor.Last().ReturnURL, "/.age-gate")
+	c := setCookie(v.Get("/.age-gate"+route), "age_gate")
 	if c == nil {
 		t.Fatal("the return set no pass")
 	}

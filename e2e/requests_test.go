@@ -141,6 +141,30 @@ func TestRobotsFileIsExemptAndTheGateIsNotIndexed(t *testing.T) {
 	v.Gated("/robots.txt")
 }
 
+func TestMissingRobotsFileShowsNothingOfTheSite(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Config{Files: map[string]string{"site/index.html": h.Marker}})
+	s.Origin.Handle(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/html")
+		w.WriteHeader(http.StatusNotFound)
+		fmt.Fprint(w, h.Marker)
+	})
+	const files = "root %DIR%/site\nfile_server\n"
+	for name, site := range map[string]string{
+		"a fallback":            files + "try_files {path} /index.html",
+		"an error route":        files + "handle_errors {\nrewrite * /index.html\n" + files + "}",
+		"the site's error page": "reverse_proxy %ORIGIN%",
+	} {
+		h.Must(t, s.Reload(h.Config{Site: h.Gate("") + site}))
+		r := s.Visitor().Get("/robots.txt")
+		h.Equal(t, name, fmt.Sprint(r.Status, " ", r.Body), "404 ")
+	}
+	h.Must(t, s.Reload(h.Config{
+		Site: h.Gate("") + files + "rewrite /robots.txt /rules.txt", Files: map[string]string{"site/rules.txt": "Disallow: /"},
+	}))
+	h.Equal(t, "a rewrite to a real one", s.Visitor().Get("/robots.txt").Body, "Disallow: /")
+}
+
 func TestSiteIsToldOfTheDecisionAndNeverWhatTheVisitorClaims(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Config{

@@ -99,7 +99,7 @@ func newProviders(configured []Provider) ([]*liveProvider, error) {
 			problem = "credits and poll_interval cannot be negative"
 		case policy.Margin < 0 || policy.Margin > 30:
 			problem = "margin must be 0 to 30 years"
-		case !(policy.PassBelow > 0 && policy.PassBelow <= policy.FailAbove && policy.FailAbove <= 1): //nolint:staticcheck // so that NaN fails
+		case !(policy.PassBelow > 0 && policy.PassBelow <= policy.FailAbove && policy.FailAbove <= 1): // so that NaN fails
 			problem = "minor_probability takes two rising numbers between 0 and 1, such as 0.1 0.9"
 		default:
 			providers = append(providers, p)

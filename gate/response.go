@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 )
 
@@ -27,8 +28,11 @@ type response struct {
 	x       *Exchange
 	started bool
 
+	// status is 0 unless the site has named one.
+	status int
+
 	// before is the header as it stood without the site's part. It is set only
-	// if a label on the response could yet withhold it.
+	// if the response could yet be withheld.
 	before http.Header
 
 	// withheld is where the site's header goes once the visitor has been refused.
@@ -44,7 +48,7 @@ func (x *Exchange) pass(site Handler) (err error) {
 	w := &x.response
 	w.x = x
 	r := x.r
-	if x.g.cfg.Scope.Shop != nil && !x.coverage.Excepted {
+	if x.coverage.robots || x.g.cfg.Scope.Shop != nil && !x.coverage.Excepted {
 		ctx, stop := context.WithCancel(r.Context())
 		defer stop()
 		r, w.stop, w.before = r.WithContext(ctx), stop, x.w.Header().Clone()
@@ -60,6 +64,9 @@ func (x *Exchange) pass(site Handler) (err error) {
 		}()
 	}
 	err = site.ServeHTTP(w, r)
+	if err != nil && x.coverage.robots {
+		return err
+	}
 	w.start()                // for a handler that wrote nothing, and for the server's error pages
 	dropLabels(x.w.Header()) // any that came as trailers
 	return err
@@ -73,12 +80,16 @@ func (w *response) start() bool {
 	w.started = true
 	x := w.x
 	h := x.w.Header()
-	if w.before != nil {
+	if x.coverage.robots && w.standsInForRobots() {
+		w.withhold(func() { x.write(max(w.status, http.StatusNotFound), "text/plain", nil) })
+		return false
+	}
+	if w.before != nil && !x.coverage.Excepted {
 		if raise, covered := x.g.cfg.Scope.Shop.Labelled(h); covered {
 			x.coverage.cover(&raise)
 			x.coverage.byRequest = true
 			if !x.admits() {
-				w.withhold()
+				w.withhold(x.refuse)
 				return false
 			}
 		}
@@ -96,8 +107,17 @@ func (w *response) start() bool {
 
 func (w *response) private() bool { return w.x.coverage.Covered && !w.x.g.cfg.SharedCache }
 
-// withhold refuses the visitor at once, since the site may be slow to finish.
-func (w *response) withhold() {
+// standsInForRobots reports whether a site that has no robots.txt is answering
+// with a fallback or an error page, either of which can show covered content.
+func (w *response) standsInForRobots() bool {
+	if strings.HasPrefix(w.Header().Get("Content-Type"), "text/plain") || w.status/100 == 3 {
+		return false
+	}
+	return w.status >= http.StatusBadRequest || !strings.HasSuffix(w.x.r.URL.Path, "/robots.txt")
+}
+
+// withhold answers the visitor at once, since the site may be slow to finish.
+func (w *response) withhold(answer func()) {
 	x := w.x
 	h := x.w.Header()
 	clear(h)
@@ -107,7 +127,7 @@ func (w *response) withhold() {
 		h.Set("Connection", "close") // or the next request would queue behind the site
 	}
 	w.withheld = http.Header{}
-	x.refuse()
+	answer()
 	_ = http.NewResponseController(x.w).Flush() // without it the refusal still goes, later
 	time.AfterFunc(maxLinger, w.stop)
 }
@@ -129,6 +149,7 @@ func (w *response) WriteHeader(status int) {
 		return
 	}
 	first := !w.started
+	w.status = status
 	switch {
 	case !w.start():
 	case first && w.private():

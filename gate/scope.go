@@ -50,6 +50,9 @@ type Coverage struct {
 	// byRequest is set if more than the path decided, so the gate page cannot
 	// work the requirement out from the return address.
 	byRequest bool
+
+	// robots is set if only the exemption of /robots.txt applies.
+	robots bool
 }
 
 func (c *Coverage) cover(raise *rules.Requirement) {
@@ -88,6 +91,10 @@ func (s *Scope) Cover(r *http.Request, asked *url.URL) Coverage {
 	if s.excepts(r, asked) {
 		return Coverage{Excepted: true}
 	}
+	if asked.Path == "/robots.txt" && !s.CoverRobots && asked.RawQuery == "" &&
+		(r.Method == http.MethodGet || r.Method == http.MethodHead) {
+		return Coverage{Excepted: true, robots: true}
+	}
 	c := s.coverPaths(asked.Path, r.URL.Path)
 	for i := range s.Protect {
 		if area := &s.Protect[i]; area.Match != nil {
@@ -120,7 +127,7 @@ func (s *Scope) coverPaths(paths ...string) (c Coverage) {
 	if s.Shop != nil {
 		for _, reading := range readings {
 			if raise, covered := s.Shop.Covers(reading); covered {
-				raise := raise //nolint:copyloopvar // so that only covered requests allocate
+				raise := raise // so that only covered requests allocate
 				c.cover(&raise)
 			}
 		}
@@ -129,10 +136,6 @@ func (s *Scope) coverPaths(paths ...string) (c Coverage) {
 }
 
 func (s *Scope) excepts(r *http.Request, asked *url.URL) bool {
-	if asked.Path == "/robots.txt" && !s.CoverRobots && asked.RawQuery == "" &&
-		(r.Method == http.MethodGet || r.Method == http.MethodHead) {
-		return true
-	}
 	if len(s.Except) == 0 {
 		return false
 	}
