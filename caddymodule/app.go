@@ -128,7 +128,7 @@ func (a *App) warnIfStale(info geo.Info) {
 func (a *App) ledgers() []*Handler {
 	var ledgers []*Handler
 	for _, h := range a.handlers {
-		i := slices.IndexFunc(ledgers, func(o *Handler) bool { return o.name() == h.name() && o.store == h.store })
+		i := slices.IndexFunc(ledgers, h.sharesLedger)
 		if i < 0 {
 			ledgers = append(ledgers, h)
 		} else if h.retention() > ledgers[i].retention() {
@@ -137,6 +137,8 @@ func (a *App) ledgers() []*Handler {
 	}
 	return ledgers
 }
+
+func (h *Handler) sharesLedger(o *Handler) bool { return h.name() == o.name() && h.store == o.store }
 
 // Start implements [caddy.App].
 func (a *App) Start() error {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -48,7 +49,21 @@ func (a *App) newExport(query url.Values) (e export, err error) {
 	if !slices.ContainsFunc(e.ledgers, func(h *Handler) bool { return h.retention() > 0 }) {
 		return e, errors.New("no history is kept, because the history option is off")
 	}
-	return e, nil
+	return e, a.findStoreFiles(e.ledgers)
+}
+
+// findStoreFiles is for a command that reads the store itself. Run as another
+// user than the server, it looks in another data folder.
+func (a *App) findStoreFiles(ledgers []*Handler) error {
+	for _, h := range ledgers {
+		if started := a.stop != nil; started || h.store.file == "" {
+			continue
+		}
+		if _, err := os.Stat(h.store.file); err != nil {
+			return fmt.Errorf("%w; either no check was ever made, or the server runs as another user or with another XDG_DATA_HOME", err)
+		}
+	}
+	return nil
 }
 
 func (h *Handler) retention() time.Duration {

@@ -148,11 +148,24 @@ func (gauges) Collect(out chan<- prometheus.Metric) {
 		named[h.name()] = true
 		for i, period := range []string{"month", "day"} {
 			gauge(used, float64(usage[i].Used), h.name(), period)
-			if usage[i].Budget > 0 {
-				gauge(budget, float64(usage[i].Budget), h.name(), period)
+			if lowest := app.lowestBudget(h)[i]; lowest > 0 {
+				gauge(budget, float64(lowest), h.name(), period)
 			}
 		}
 	}
+}
+
+// lowestBudget returns the monthly and daily budgets that are reached first among
+// the gates that share a ledger's credits.
+func (a *App) lowestBudget(ledger *Handler) (lowest [2]int) {
+	for _, h := range a.handlers {
+		for i, n := range [...]int{h.Budget.Monthly, h.Budget.Daily} {
+			if h.sharesLedger(ledger) && n > 0 && (lowest[i] == 0 || n < lowest[i]) {
+				lowest[i] = n
+			}
+		}
+	}
+	return lowest
 }
 
 // An observer turns what a gate does into metrics and Caddy events.
@@ -162,7 +175,10 @@ type observer struct {
 	name   string
 }
 
-func (o *observer) Shown(geo.Location) { metrics.funnel.WithLabelValues("shown", "").Inc() }
+func (o *observer) Shown(l geo.Location) {
+	metrics.funnel.WithLabelValues("shown", "").Inc()
+	shown.Add(o.name, l, time.Now())
+}
 
 func (o *observer) Recorded(r gate.Record) {
 	metrics.funnel.WithLabelValues(string(r.Outcome), r.Provider).Inc()

@@ -34,6 +34,9 @@ type openStore struct {
 	// kind is "local" or "redis". poolKey may hold a password.
 	kind, poolKey string
 
+	// file is the path of a local store.
+	file string
+
 	node
 }
 
@@ -70,6 +73,8 @@ func (a *App) store(c Store, keys *pass.Keyring) (*openStore, error) {
 		a.stores = append(a.stores, s)
 		if kind == "redis" {
 			a.tasks = append(a.tasks, func(ctx context.Context) { s.attend(ctx, counted, a.log) })
+		} else {
+			s.file = place
 		}
 		return s, nil
 	})
