@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"sync"
 	"testing"
 	"time"
 
@@ -41,7 +42,7 @@ func skewedNode(t *testing.T, skew time.Duration, redisURL, vendorURL string, ve
 	h.Must(t, err)
 	g, err := gate.New(gate.Config{
 		Policy: gate.Policy{Rules: func() *rules.Set { return set }},
-		Keys:   keys, Store: store, Retention: time.Hour,
+		Keys:   keys, Store: store, Retention: 90 * 24 * time.Hour,
 		Providers: []gate.Provider{{Name: "kid", Provider: checker, Interval: 200 * time.Millisecond}},
 		Limits:    gate.Limits{Client: gate.Rate{Count: 100_000}},
 		Now:       func() time.Time { return time.Now().Add(skew) },
@@ -91,4 +92,40 @@ func TestClocksAMinuteApartLoseNothing(t *testing.T) {
 	}
 	h.Equal(t, "the toll", tr.settle(), toll{})
 	h.Equal(t, "credits used", s.Metric("age_gate_credits_used", "month"), float64(s.Vendor.Calls().Create))
+}
+
+func TestNodeWhoseClockIsAheadDoesNotGiveUpOnAnothersStart(t *testing.T) {
+	t.Parallel()
+	url := redistest.Start(t).URL
+	s := h.Start(t, h.Config{Gate: onRedis(url, oneKey)})
+	asked, proceed := make(chan struct{}), make(chan struct{})
+	noteAsked, release := sync.OnceFunc(func() { close(asked) }), sync.OnceFunc(func() { close(proceed) })
+	slow := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		noteAsked()
+		<-proceed
+		s.Vendor.ServeHTTP(w, r)
+	}))
+	t.Cleanup(slow.Close)
+	behind := skewedNode(t, -time.Minute, url, slow.URL, s.Vendor)
+	var presses sync.WaitGroup
+	defer presses.Wait()
+	defer release()
+
+	v := s.Visitor()
+	page := v.Open("/")
+	press := func(node string) {
+		presses.Go(func() {
+			if r, err := tryStart(via(s, node, v), page); err != nil || r.Status != http.StatusSeeOther {
+				t.Errorf("Start got %v, %v", r, err)
+			}
+		})
+	}
+	press(behind)
+	<-asked
+	h.Equal(t, "while the session is being made", v.Poll(page).State, "pending")
+	press(s.URL)
+	awaitInside(t, s, "(*Exchange).start")
+	release()
+	presses.Wait()
+	h.Equal(t, "sessions after a double click", s.Vendor.Calls().Create, 1)
 }

@@ -171,7 +171,9 @@ func TestNodesWhoseKeysDifferSaySoAndARotationDoesNot(t *testing.T) {
 	h.Contains(t, a.Output("age-gate", "status"), complaint, "give every node the same key")
 	h.Lacks(t, a.Log()+status(a), redistest.Password, "hush%2F")
 
-	use := func(node *h.Server, keys ...string) { h.Must(t, node.Reload(h.Config{Gate: onRedis(redis.URL, keys...)})) }
+	use := func(node *h.Server, keys ...string) {
+		h.Must(t, node.Reload(h.Config{Gate: onRedis(redis.URL, keys...)}))
+	}
 	use(a, oneKey)
 	use(b, oneKey)
 	for _, node := range nodes {
@@ -230,6 +232,22 @@ func TestNodeStartsWithRedisDownAndRecoversByItself(t *testing.T) {
 	h.Contains(t, v.Check(page, fake.Adult).Body, h.Marker)
 	s.AwaitLog("the store works again")
 	h.Lacks(t, s.Log(), redistest.Password, "hush%2F")
+}
+
+func TestRedisUserInTheManualCanDoAllThatANodeNeeds(t *testing.T) {
+	t.Parallel()
+	redis := redistest.Start(t)
+	_, command, _ := strings.Cut(readFile(t, "docs/deployment.md"), "ACL SETUSER ")
+	command, _, _ = strings.Cut(command, "```")
+	words := strings.Fields(command)
+	h.Must(t, redis.Client.ACLSetUser(t.Context(), words[0], words[1:]...).Err())
+	s := h.Start(t, h.Config{Gate: onRedis("redis://agegate:PASSWORD@"+redis.Addr+"/1", oneKey) + "budget 9 1"})
+	s.Visitor().Verify("/")
+	v := s.Visitor()
+	unavailable(t, v.Press(v.Open("/"))) // a refund takes other commands
+	h.Equal(t, "the history", tally(history(t, s)), "[credits:1 passed:1 started:1]")
+	h.Eventually(t, "the subscription", func() bool { return len(redis.Client.PubSubChannels(t.Context(), "*").Val()) == 1 })
+	h.Equal(t, "store errors", s.Metric("age_gate_store_errors_total"), 0)
 }
 
 func TestCheckSurvivesAFailOverWithTLS(t *testing.T) {

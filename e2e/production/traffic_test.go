@@ -114,7 +114,7 @@ func (tr *traffic) browse(v *h.Visitor, target string, want int, count *atomic.I
 func (tr *traffic) makeCheck() {
 	v := tr.s.Visitor("Connection", "close")
 	page, err := v.Try(http.MethodGet, "/.age-gate/", "")
-	if err == nil {
+	if err == nil && page.Status == http.StatusSeeOther {
 		page, err = v.Try(http.MethodGet, page.Header.Get("Location"), "")
 	}
 	var pressed *h.Reply

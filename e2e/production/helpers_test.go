@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"os"
 	"path"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -144,4 +146,12 @@ func nextSecond() string {
 	next := time.Now().Truncate(time.Second).Add(time.Second)
 	time.Sleep(time.Until(next))
 	return next.UTC().Format(time.RFC3339)
+}
+
+// readFile returns a file of the checkout.
+func readFile(t *testing.T, name string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(h.Root(), name))
+	h.Must(t, err)
+	return string(data)
 }
