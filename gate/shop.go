@@ -100,7 +100,8 @@ func (x *Exchange) serveVouch(string) {
 	}
 	a, _ := x.wanted(returnTo)
 	// A site that vouches at every sign-in must not replace a newer check with its record of an old one.
-	if !x.admitted(&a.Requirement) || !x.holdsNewer(&v.Proof) {
+	stale := x.now.Sub(v.Proof.Time) >= g.longestLifetime()
+	if !stale && (!x.admitted(&a.Requirement) || !x.holdsNewer(&v.Proof)) {
 		x.setPass(pass.Pass{Proof: v.Proof, Seen: x.now, Session: a.Requirement.Session})
 	}
 	g.record(ctx, &attempt{Ask: *a, Provider: vouchedBy, Proof: v.Proof}, OutcomeVouched, 0)
