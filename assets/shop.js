@@ -75,7 +75,9 @@
 
   addEventListener("submit", (event) => {
     const form = event.target;
-    if (form.matches(selector)) intercept(event, form, () => form.requestSubmit(event.submitter));
+    // A field's name can hide a form's own methods.
+    const { matches, requestSubmit } = HTMLFormElement.prototype;
+    if (matches.call(form, selector)) intercept(event, form, () => requestSubmit.call(form, event.submitter));
   }, true);
 
   window.ageGate = { verify };

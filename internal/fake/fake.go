@@ -7,6 +7,7 @@
 package fake
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"net/http"
@@ -76,6 +77,7 @@ type Vendor struct {
 	order    []*Session
 	calls    Calls
 	fault    Fault
+	erasure  Fault
 }
 
 func newVendor(buttons ...Outcome) *Vendor {
@@ -106,6 +108,13 @@ func (v *Vendor) Break(f Fault) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.fault = f
+}
+
+// BreakErasure is Break for deletions alone.
+func (v *Vendor) BreakErasure(f Fault) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.erasure = f
 }
 
 // Calls returns the counts so far.
@@ -147,6 +156,9 @@ func (v *Vendor) api(pattern string, count *int, allowed func(http.ResponseWrite
 		v.mu.Lock()
 		*count++
 		fault := v.fault
+		if count == &v.calls.Erase {
+			fault = cmp.Or(v.erasure, fault)
+		}
 		v.mu.Unlock()
 		if !fault.Serve(w, r) && allowed(w, r) {
 			serve(w, r)

@@ -1,0 +1,2 @@
+// Package providers tests each provider, and wallets, through the built server.
+package providers
