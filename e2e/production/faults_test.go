@@ -76,8 +76,11 @@ func TestFailedReloadChangesNothing(t *testing.T) {
 			"after the gate":  {Site: lax + "reverse_proxy %ORIGIN% {\ntrusted_proxies nonsense\n}"},
 			"at a taken port": {Sites: "http://" + s.Origin.Addr + " {\n" + lax + "}"},
 		} {
-			if s.Reload(c) == nil {
-				t.Fatalf("a config that is bad %s was loaded", when)
+			// Caddy starts its apps in any order, so one try may not reach the gate's.
+			for range 4 {
+				if s.Reload(c) == nil {
+					t.Fatalf("a config that is bad %s was loaded", when)
+				}
 			}
 			tr.flow()
 			h.Equal(t, "the budget after a failure "+when, s.Metric("age_gate_credits_budget", "month"), 5000)

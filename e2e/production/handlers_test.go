@@ -47,6 +47,7 @@ func startFastCGI(t *testing.T) string {
 	go func() {
 		_ = fcgi.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { // it ends with the listener
 			w.Header().Set("Cache-Control", "public, max-age=60")
+			w.Header().Set("Content-Type", "text/html; charset=UTF-8")
 			fmt.Fprintln(w, h.Marker, r.Header.Values("Age-Gate-Status"), r.Header.Values("Age-Gate-Age"), r.FormValue("comment"))
 		}))
 	}()
@@ -145,6 +146,7 @@ func TestGateWorksBesideOtherHandlersOverEveryHTTP(t *testing.T) {
 					h.Equal(t, method, refused.Status, http.StatusForbidden)
 					h.Contains(t, refused.Body, "age_verification_required")
 				}
+				h.Lacks(t, v.do(http.MethodGet, "/robots.txt", "", "*/*").Body, h.Marker) // exempt, and missing
 				page := v.do(http.MethodGet, c.target, "", "text/html")
 				h.Equal(t, "the page", page.State(), "gate")
 				routes := page.Find(`data-base="([^"]*)"`)
