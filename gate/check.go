@@ -43,6 +43,9 @@ func (x *Exchange) serveCheck(id string) {
 		return
 	}
 
+	if x.chosenLanguage() == "" && !x.query().Has("lang") && x.g.pages.Speaks(a.Check.Language) {
+		x.lang = a.Check.Language // a provider can send the visitor back in another browser
+	}
 	t, owner := a.ticket(), x.owns(a.Browser)
 	if owner {
 		t.returnTo = a.ReturnTo
