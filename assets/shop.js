@@ -30,7 +30,9 @@
     // A popup, not a frame: providers need the camera and their own cookies.
     const popup = window.open(address(".", want, gate.pathname + "done"), "age-gate", "popup,width=960,height=800");
     if (!popup) {
-      location.assign(address(".", want, location.pathname + location.search) + location.hash);
+      // This page may be the answer to a POST, so a verify_url's own way back wins.
+      const own = new URLSearchParams(want?.split("?")[1]).get("return") || "/";
+      location.assign(own === "/" ? address(".", want, location.pathname + location.search) + location.hash : address(".", want, own));
       return false;
     }
     return new Promise((resolve) => {

@@ -2,6 +2,7 @@ package shop
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"testing"
 
@@ -17,9 +18,10 @@ func storefront(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintf(w, "<p>%s <pre>%s</pre>level %s", h.Marker, r.PostForm.Encode(), r.Header.Get("Age-Gate-Level"))
 		return
 	}
-	fmt.Fprint(w, `<!doctype html><script src="/.age-gate/shop.js" defer></script>
+	_, _ = io.WriteString(w, `<!doctype html><script src="/.age-gate/shop.js" defer></script>
 		<button id="verify" data-age-gate><b>Verify</b></button>
 		<a id="link" href="/sent" data-age-gate="identity">Checkout</a>
+		<button id="pay" data-age-gate-url="/.age-gate/?level=identity&return=%2Fsent">Pay</button>
 		<form method="post" action="/sent" data-age-gate="human">
 			<input name="requestSubmit" value="x"><button id="send" name="via" value="send">Send</button>
 		</form>`)
@@ -61,6 +63,11 @@ func TestScriptOpensTheGateAndCarriesOn(t *testing.T) {
 	h.Equal(t, "the address", h.Eval[string](tab, "location.href"), s.URL+"/shop?a=b#part")
 	tab.Click("#link").AwaitSite()
 	h.Contains(t, tab.Text(), "level 3")
+
+	// A verify_url names its own way back.
+	tab = browser.Device(h.Phone)
+	h.Eval[bool](open(), "window.open = () => null, true")
+	h.Equal(t, "the address", tab.Click("#pay").Click(startButton).Click("#adult").AwaitSite(), s.URL+"/sent")
 }
 
 func TestPageCannotAskForALevelThatTheShopHasNoUseFor(t *testing.T) {

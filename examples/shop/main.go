@@ -94,7 +94,7 @@ func (s *shop) showProduct(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *shop) changeCart(w http.ResponseWriter, r *http.Request) {
-	c := append(s.newPage(r, "").Cart, s.find(r.FormValue("add"))...)
+	c := slices.Concat(s.newPage(r, "").Cart, s.find(r.FormValue("add")))
 	saveCart(w, slices.DeleteFunc(c, func(p product) bool { return p.Handle == r.FormValue("remove") }))
 	http.Redirect(w, r, "/cart", http.StatusSeeOther)
 }
