@@ -287,5 +287,9 @@ func (d *Data) PlaceName(l geo.Location) string {
 	if l.Subdivision() == "" {
 		return country
 	}
-	return l.Name() + ", " + country
+	comma := ", "
+	if script, _ := d.language.tag.Script(); script.String() == "Arab" {
+		comma = "، "
+	}
+	return d.isolate(l.Name()) + comma + country
 }

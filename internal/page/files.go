@@ -130,7 +130,7 @@ func (f *files) readLogo(path string) error {
 		return err
 	}
 	kind := http.DetectContentType(body)
-	if text, err := textfile.Decode(body); err == nil && strings.Contains(string(text), "<svg") {
+	if text, err := textfile.Decode(body); err == nil && !strings.HasPrefix(kind, "image/") && strings.Contains(string(text), "<svg") {
 		kind = assetTypes[".svg"]
 	}
 	if !strings.HasPrefix(kind, "image/") {

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"github.com/tailscale/hujson"
 	"golang.org/x/text/feature/plural"
@@ -22,7 +23,6 @@ import (
 
 	"github.com/caddy-agegate/agegate/assets"
 	"github.com/caddy-agegate/agegate/gate/geo"
-	"github.com/caddy-agegate/agegate/internal/suggest"
 	"github.com/caddy-agegate/agegate/internal/textfile"
 )
 
@@ -70,8 +70,19 @@ var builtInTexts = sync.OnceValues(func() (map[string]map[string]string, error) 
 
 func parseTexts(data []byte) (texts map[string]string, err error) {
 	const shape = `write one flat object of strings, such as {"gate.start": "Begin"}`
+	// A translation can be in any code page, so a guess would garble it unseen.
+	if wide := bytes.IndexByte(data, 0) >= 0; !wide {
+		for i, line := range bytes.Split(data, []byte("\n")) {
+			if !utf8.Valid(line) {
+				return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
+			}
+		}
+	}
 	if data, err = textfile.Decode(data); err != nil {
 		return nil, err
+	}
+	if len(bytes.TrimSpace(data)) == 0 {
+		return nil, errors.New("the file is empty; " + shape)
 	}
 	if data, err = hujson.Standardize(data); err != nil {
 		return nil, err
@@ -96,15 +107,8 @@ func newLanguages(o *Options) (*languages, error) {
 	for tag, texts := range builtIn {
 		l.byTag[tag] = newCatalogue(language.Make(tag), texts)
 	}
-	for _, tag := range overrideOrder(o) {
-		if file, ok := o.Translations[tag]; ok {
-			if err := l.overrideFrom(tag, file, builtIn[english]); err != nil {
-				return nil, fmt.Errorf("translation %s %s: %w", tag, file, err)
-			}
-		}
-		if err := l.override(tag, o.Texts[tag], builtIn[english]); err != nil {
-			return nil, fmt.Errorf("text %s: %w", tag, err)
-		}
+	if err := l.customise(o, builtIn[english]); err != nil {
+		return nil, err
 	}
 
 	first := language.Make(cmp.Or(o.Language, english)).String()
@@ -122,31 +126,6 @@ func newLanguages(o *Options) (*languages, error) {
 	return l, nil
 }
 
-// overrideOrder puts a language after those that it inherits from.
-func overrideOrder(o *Options) []string {
-	tags := slices.AppendSeq(slices.Collect(maps.Keys(o.Translations)), maps.Keys(o.Texts))
-	rank := func(tag string) int {
-		if strings.EqualFold(tag, english) {
-			return 0
-		}
-		return len(tag)
-	}
-	slices.SortFunc(tags, func(a, b string) int { return cmp.Or(rank(a)-rank(b), strings.Compare(a, b)) })
-	return slices.Compact(tags)
-}
-
-func (l *languages) overrideFrom(tag, file string, known map[string]string) error {
-	data, err := textfile.Read(file, maxFileSize)
-	if err != nil {
-		return err
-	}
-	texts, err := parseTexts(data)
-	if err != nil {
-		return err
-	}
-	return l.override(tag, texts, known)
-}
-
 func newCatalogue(tag language.Tag, texts map[string]string) *catalogue {
 	c := &catalogue{tag: tag, dir: "ltr", texts: texts}
 	if script, _ := tag.Script(); slices.Contains([]string{"Arab", "Hebr", "Thaa", "Syrc", "Nkoo", "Adlm"}, script.String()) {
@@ -155,58 +134,8 @@ func newCatalogue(tag language.Tag, texts map[string]string) *catalogue {
 	return c
 }
 
-// override lays an operator's strings over a language. A new language begins as
-// a copy of its base language (pt for pt-PT), or else of English.
-func (l *languages) override(name string, texts, known map[string]string) error {
-	tag, err := language.Parse(name)
-	if err != nil || tag == language.Und {
-		return fmt.Errorf("%q is not a language tag such as sv or pt-PT", name)
-	}
-	base, _ := tag.Base()
-	merged := maps.Clone(cmp.Or(l.byTag[tag.String()], l.byTag[base.String()], l.byTag[english]).texts)
-	if !l.Speaks(tag.String()) {
-		merged["language.name"] = cmp.Or(display.Self.Name(tag), tag.String())
-	}
-	for _, key := range slices.Sorted(maps.Keys(texts)) {
-		if err := checkText(key, texts[key], known); err != nil {
-			return err
-		}
-		merged[key] = texts[key]
-	}
-	l.byTag[tag.String()] = newCatalogue(tag, merged)
-	return nil
-}
-
 var pluralForms = map[plural.Form]string{
 	plural.Zero: "zero", plural.One: "one", plural.Two: "two", plural.Few: "few", plural.Many: "many", plural.Other: "other",
-}
-
-func checkText(key, text string, known map[string]string) error {
-	placeholders := []string{"site", "age", "place", "law", "lifetime", "idle"}
-	unit, form, _ := strings.Cut(key, ".")
-	_, counted := known[unit+".other"]
-	switch _, ok := known[key]; {
-	case counted && slices.Contains(slices.Collect(maps.Values(pluralForms)), form):
-		placeholders = []string{"n"}
-	case !ok:
-		if meant, ok := suggest.Closest(key, slices.Sorted(maps.Keys(known))); ok {
-			return fmt.Errorf("there is no string %q; did you mean %q?", key, meant)
-		}
-		return fmt.Errorf("there is no string %q; the keys are those of assets/lang/en.json", key)
-	case unit == "asks" || unit == "sees":
-		placeholders = append(placeholders, "provider")
-	}
-	var err error
-	if strings.TrimSpace(text) == "" {
-		err = fmt.Errorf("the string %q is empty; remove it to keep the built-in one", key)
-	}
-	expand(text, func(name string) string {
-		if !slices.Contains(placeholders, name) {
-			err = fmt.Errorf("the string %q uses {%s}; it can use {%s}", key, name, strings.Join(placeholders, "}, {"))
-		}
-		return ""
-	})
-	return err
 }
 
 // expand fills in {placeholders}, in one pass, so that a value stays as it is.
@@ -228,7 +157,15 @@ func (l *languages) Speaks(tag string) bool { return l.byTag[tag] != nil }
 // Negotiate returns the tag of the best language for an Accept-Language header.
 func (l *languages) Negotiate(accept string) string {
 	if accept != "" && len(accept) <= maxAcceptLanguage {
-		wanted, _, _ := language.ParseAcceptLanguage(accept) // junk wants nothing
+		wanted, _, err := language.ParseAcceptLanguage(accept)
+		if err != nil {
+			// One unknown tag must not cost the visitor the others.
+			items := slices.DeleteFunc(strings.Split(accept, ","), func(item string) bool {
+				_, _, err := language.ParseAcceptLanguage(item)
+				return err != nil
+			})
+			wanted, _, _ = language.ParseAcceptLanguage(strings.Join(items, ","))
+		}
 		if _, i, confidence := l.matcher.Match(wanted...); confidence >= language.High {
 			return l.list[i].Tag
 		}

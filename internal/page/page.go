@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"maps"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -37,7 +38,8 @@ type Options struct {
 	// Leave is where the "leave" link goes. Default: a page of the gate's.
 	Leave string `json:"leave,omitempty"`
 
-	// These are what a shared link shows in place of the covered page.
+	// These are what a shared link shows in place of the covered page. The image
+	// is a full address.
 	PreviewTitle       string `json:"preview_title,omitempty"`
 	PreviewDescription string `json:"preview_description,omitempty"`
 	PreviewImage       string `json:"preview_image,omitempty"`
@@ -105,13 +107,23 @@ func New(o Options) (*Renderer, error) {
 }
 
 func (o *Options) checkLinks() error {
-	for name, link := range map[string]string{"privacy": o.Privacy, "contact": o.Contact, "leave": o.Leave, "preview image": o.PreviewImage} {
-		starts := func(prefix string) bool { return strings.HasPrefix(link, prefix) }
-		if link != "" && !slices.ContainsFunc([]string{"https://", "http://", "mailto:", "/"}, starts) {
+	for name, link := range map[string]string{"privacy": o.Privacy, "contact": o.Contact, "leave": o.Leave} {
+		if link != "" && !onTheWeb(link) && !strings.HasPrefix(link, "/") && !strings.HasPrefix(strings.ToLower(link), "mailto:") {
 			return fmt.Errorf("%s: the link %q must begin with https://, mailto: or /", name, link)
 		}
 	}
+	if o.PreviewImage != "" && !onTheWeb(o.PreviewImage) {
+		return fmt.Errorf("preview image: %q must begin with https://, since other sites fetch it", o.PreviewImage)
+	}
+	if onTheWeb(o.Logo) {
+		return fmt.Errorf("logo: %q must be a file, since the pages load nothing from elsewhere", o.Logo)
+	}
 	return nil
+}
+
+func onTheWeb(link string) bool {
+	link = strings.ToLower(link)
+	return strings.HasPrefix(link, "https://") || strings.HasPrefix(link, "http://")
 }
 
 var builtInPages = sync.OnceValues(func() (map[string]*template.Template, error) { return parsePages(nil) })
@@ -126,6 +138,8 @@ func templateNames() []string {
 	return slices.Compact(names)
 }
 
+var callsMain = regexp.MustCompile(`(template|block)\s+"main"`)
+
 func parsePages(overrides map[string][]byte) (map[string]*template.Template, error) {
 	pages := map[string]*template.Template{}
 	for _, file := range templateNames() {
@@ -133,6 +147,10 @@ func parsePages(overrides map[string][]byte) (map[string]*template.Template, err
 			continue
 		}
 		root := template.New(layoutFile)
+		// The built-in parts stand unless the operator defines them again.
+		if _, err := root.ParseFS(templates.Files, partsFile); err != nil {
+			return nil, err
+		}
 		for _, name := range []string{layoutFile, partsFile, file} {
 			source, err := fs.ReadFile(templates.Files, name)
 			if override, ok := overrides[name]; ok {
@@ -144,6 +162,8 @@ func parsePages(overrides map[string][]byte) (map[string]*template.Template, err
 			t := root
 			if name != layoutFile {
 				t = root.New(name)
+			} else if !callsMain.Match(source) {
+				return nil, fmt.Errorf(`%s must hold {{template "main" .}}, where the page goes`, name)
 			}
 			if _, err := t.Parse(string(source)); err != nil {
 				return nil, err
