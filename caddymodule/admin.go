@@ -1,10 +1,12 @@
 package caddymodule
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
@@ -33,6 +35,13 @@ func (adminAPI) Routes() []caddy.AdminRoute {
 			}
 			return writeJSON(w, http.StatusOK, report)
 		}),
+		adminRoute(http.MethodGet, "check", func(a *App, w http.ResponseWriter, r *http.Request) (err error) {
+			audit := a.audit(r.Context())
+			if audit.live, err = strconv.ParseBool(cmp.Or(r.URL.Query().Get("live"), "false")); err != nil {
+				return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: errors.New("live takes true or false")}
+			}
+			return writeJSON(w, http.StatusOK, audit.run(a.sites()))
+		}),
 		adminRoute(http.MethodGet, "history", (*App).serveHistory),
 	}
 }
@@ -44,12 +53,13 @@ func adminRoute(method, name string, serve func(*App, http.ResponseWriter, *http
 		Pattern: "/age-gate/" + name,
 		Handler: caddy.AdminHandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
 			if r.Method != method {
+				w.Header().Set("Allow", method)
 				return caddy.APIError{HTTPStatus: http.StatusMethodNotAllowed, Err: fmt.Errorf("use %s", method)}
 			}
 			// Asked each time: after a failed reload the routes are new but the
 			// configuration is the old one.
 			app, err := appOf[*App](caddy.ActiveContext().AppIfConfigured(appID))
-			if err != nil {
+			if err != nil || len(app.handlers) == 0 {
 				return caddy.APIError{HTTPStatus: http.StatusNotFound, Err: errNoGate}
 			}
 			return serve(app, w, r)

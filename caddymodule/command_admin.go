@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/caddyserver/caddy/v2"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/spf13/cobra"
 )
@@ -28,13 +30,38 @@ func (f *adminFlags) add(cmd *cobra.Command) {
 
 var errNoServer = errors.New("no running Caddy answered; start it, or name its admin endpoint with --address or --config")
 
+// endpoint returns the admin address: that of --address, of the configuration,
+// or else Caddy's default.
+func (f *adminFlags) endpoint() (string, error) {
+	if f.address != "" {
+		return strings.TrimSuffix(strings.TrimPrefix(f.address, "http://"), "/"), nil
+	}
+	var config struct {
+		Admin struct {
+			Listen   string
+			Disabled bool
+		}
+	}
+	data, err := f.load()
+	if err == nil {
+		err = json.Unmarshal(data, &config)
+	}
+	switch {
+	case err != nil && f.config != "": // a Caddyfile that merely lies here need not load
+		return "", err
+	case config.Admin.Disabled:
+		return "", fmt.Errorf("%w (the configuration turns the admin endpoint off)", errNoServer)
+	}
+	return caddy.NewReplacer().ReplaceKnown(cmp.Or(config.Admin.Listen, caddy.DefaultAdminListen), ""), nil
+}
+
 // request returns the body of a reply. That of a refusal comes with its error.
 func (f *adminFlags) request(method, route string) (io.ReadCloser, error) {
-	address, err := caddycmd.DetermineAdminAPIAddress(f.address, nil, f.config, f.adapter)
+	address, err := f.endpoint()
 	if err != nil {
 		return nil, err
 	}
-	resp, err := caddycmd.AdminAPIRequest(address, method, "/age-gate/"+route, nil, nil) //nolint:bodyclose // the caller closes it
+	resp, err := caddycmd.AdminAPIRequest(address, method, "/age-gate/"+route, nil, nil)
 	if err == nil {
 		return resp.Body, nil
 	}
@@ -43,36 +70,48 @@ func (f *adminFlags) request(method, route string) (io.ReadCloser, error) {
 	if _, body, _ := strings.Cut(err.Error(), ": {"); json.Unmarshal([]byte("{"+body), &refusal) == nil {
 		return io.NopCloser(strings.NewReader("{" + body)), errors.New(refusal.Error)
 	}
-	return nil, fmt.Errorf("%w (%w)", errNoServer, err)
+	if strings.Contains(err.Error(), "HTTP 404") {
+		return nil, fmt.Errorf("the server at %s has no age-gate routes; it may be a Caddy built without this module", address)
+	}
+	_, cause, _ := strings.Cut(err.Error(), `": `)
+	return nil, fmt.Errorf("%w (%s)", errNoServer, cmp.Or(cause, err.Error()))
+}
+
+// ask returns the JSON reply of an admin route. A refusal can come with one.
+func ask[T any](f *adminFlags, method, route string) (reply T, err error) {
+	body, err := f.request(method, route)
+	if body == nil {
+		return reply, err
+	}
+	defer body.Close()
+	decodeErr := json.NewDecoder(body).Decode(&reply)
+	return reply, cmp.Or(err, decodeErr)
 }
 
 // adminCommand returns a command that prints the reply of one admin route.
-func adminCommand[T any](method, route, short string, text func(io.Writer, T)) *cobra.Command {
+func adminCommand[T any](method, route, short, long string, text func(io.Writer, T)) *cobra.Command {
 	var f adminFlags
-	cmd := &cobra.Command{Use: route, Short: short, Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: route, Short: short, Long: long, Args: cobra.NoArgs}
 	f.add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		body, refusal := f.request(method, route)
-		if body == nil {
+		reply, refusal := ask[*T](&f, method, route)
+		if reply == nil {
 			return refusal
-		}
-		defer body.Close()
-		var reply T
-		if err := json.NewDecoder(body).Decode(&reply); err != nil {
-			return err
 		}
 		if f.json {
 			return errors.Join(printJSON(cmd.OutOrStdout(), reply), refusal)
 		}
 		out := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-		text(out, reply)
+		text(out, *reply)
 		return errors.Join(out.Flush(), refusal)
 	}
 	return cmd
 }
 
 func statusCommand() *cobra.Command {
-	return adminCommand(http.MethodGet, "status", "Asks the running server how its gates stand", func(w io.Writer, s status) {
+	long := "Prints each gate's rules, location data, providers, store and credits, and the\n" +
+		"watched files. It only reports; 'caddy age-gate check' judges."
+	return adminCommand(http.MethodGet, "status", "Asks the running server how its gates stand", long, func(w io.Writer, s status) {
 		for _, g := range s.Gates {
 			printGateStatus(w, g)
 		}
@@ -122,7 +161,9 @@ func printGateStatus(w io.Writer, g gateStatus) {
 
 func reloadCommand() *cobra.Command {
 	short := "Has the running server read its rules and data files now"
-	return adminCommand(http.MethodPost, "reload", short, func(w io.Writer, report reloadReport) {
+	long := "The server does that by itself when a file changes. This says what changed,\n" +
+		"and fails if a file is refused. To apply a changed Caddyfile, use 'caddy reload'."
+	return adminCommand(http.MethodPost, "reload", short, long, func(w io.Writer, report reloadReport) {
 		if len(report.Files) == 0 && report.Error == "" {
 			fmt.Fprintln(w, "The configuration names no files. To apply a changed Caddyfile, run `caddy reload`.")
 		}
@@ -150,8 +191,10 @@ func historyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history",
 		Short: "Exports the history of checks as CSV or JSON",
-		Long:  "Asks the running server. If there is none and --config is given, it reads that configuration's store.",
-		Args:  cobra.NoArgs,
+		Long: "Prints a record for each step of each check, newest first. None identifies a visitor.\n" +
+			"It asks the running server, or if there is none reads the store of --config.",
+		Example: "  caddy age-gate history --since 2027-01-01 --until 2027-02-01 > january.csv",
+		Args:    cobra.NoArgs,
 	}
 	f.add(cmd)
 	params := map[string]*string{

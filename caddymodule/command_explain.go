@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -32,7 +33,7 @@ func (f *policyFlags) add(cmd *cobra.Command) {
 // A writtenGate is a gate as found in a configuration that is not running.
 type writtenGate struct {
 	Handler
-	hosts, listen []string
+	place
 }
 
 // eachPolicy prints what view makes of each chosen gate: as text, or as one JSON
@@ -78,7 +79,7 @@ func eachPolicy[T any](cmd *cobra.Command, f *policyFlags, view func(*writtenGat
 
 // writtenRoute is the part of Caddy's route JSON that leads to handlers.
 type writtenRoute struct {
-	Match  []struct{ Host []string }
+	Match  []struct{ Host, Path []string }
 	Handle []json.RawMessage
 }
 
@@ -104,42 +105,49 @@ func (f *policyFlags) gates() ([]*writtenGate, error) {
 	var gates []*writtenGate
 	for _, name := range slices.Sorted(maps.Keys(config.Apps.HTTP.Servers)) {
 		server := config.Apps.HTTP.Servers[name]
-		for _, named := range slices.Sorted(maps.Keys(server.NamedRoutes)) {
-			server.Routes = append(server.Routes, server.NamedRoutes[named])
-		}
-		if gates, err = appendGates(gates, server.Routes, nil, server.Listen); err != nil {
+		if gates, err = appendGates(gates, server.Routes, server.NamedRoutes, place{listen: server.Listen}); err != nil {
 			return nil, err
 		}
 	}
 	if len(gates) == 0 {
 		return nil, errNoGate
 	}
+	var known []string
 	gates = slices.DeleteFunc(gates, func(g *writtenGate) bool {
-		return f.site != "" && g.Name != f.site && !slices.Contains(slices.Concat(g.hosts, g.listen), strings.ToLower(f.site))
+		known = append(known, g.address())
+		return f.site != "" && g.name() != f.site && g.address() != f.site && !g.named(f.site)
 	})
 	if len(gates) == 0 {
-		return nil, fmt.Errorf("no gate is on the site %q; leave --site out to see them all", f.site)
+		return nil, fmt.Errorf("no gate is on the site %q; the sites are %s", f.site, strings.Join(known, "; "))
 	}
 	return gates, nil
 }
 
-func appendGates(gates []*writtenGate, routes []writtenRoute, outer, listen []string) (_ []*writtenGate, err error) {
+func appendGates(gates []*writtenGate, routes []writtenRoute, named map[string]writtenRoute, outer place) (_ []*writtenGate, err error) {
 	for _, route := range routes {
-		hosts := outer
+		var hosts, paths []string
 		for _, match := range route.Match {
-			if len(match.Host) > 0 {
-				hosts = match.Host
-			}
+			hosts, paths = append(hosts, match.Host...), append(paths, match.Path...)
 		}
+		here := outer.inside(hosts, paths)
 		for _, raw := range route.Handle {
 			var handler struct {
-				Handler string
-				Routes  []writtenRoute
+				Handler, Name string
+				Routes        []writtenRoute
+				Strip         string `json:"strip_path_prefix"`
 			}
 			// Another module's "routes" may have any shape, and then hold no gate.
 			_ = json.Unmarshal(raw, &handler)
-			if gates, err = appendGates(gates, handler.Routes, hosts, listen); err != nil {
+			others := named
+			if invoked, ok := named[handler.Name]; ok && handler.Handler == "invoke" {
+				handler.Routes, others = []writtenRoute{invoked}, maps.Clone(named)
+				delete(others, handler.Name) // or one that invokes itself would never end
+			}
+			if gates, err = appendGates(gates, handler.Routes, others, here); err != nil {
 				return nil, err
+			}
+			if here.prefix += strings.TrimSuffix(handler.Strip, "/"); len(route.Match) == 0 {
+				outer.prefix = here.prefix
 			}
 			if handler.Handler != "age_gate" {
 				continue
@@ -148,7 +156,7 @@ func appendGates(gates []*writtenGate, routes []writtenRoute, outer, listen []st
 				*Handler
 				Module string `json:"handler"`
 			}
-			g := &writtenGate{hosts: hosts, listen: listen}
+			g := &writtenGate{place: here}
 			strict.Handler = &g.Handler
 			if err := caddy.StrictUnmarshalJSON(raw, &strict); err != nil {
 				return nil, fmt.Errorf("age_gate: %w", err)
@@ -165,9 +173,17 @@ func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "explain <address or code> [path]",
 		Short: "Says what a visitor without a pass would get, and why",
-		Long: "Prints the location of an IP address, a code such as US-TX, or the word unknown, with the rule that " +
-			"wins, where it was written, the requirement and the law. It needs no running server and no secret.",
-		Args: cobra.RangeArgs(1, 2),
+		Long: "Prints the location of an IP address, a code such as US-TX, or the word unknown,\n" +
+			"with the rule that wins, where it was written, the requirement and the law.\nIt needs no running server and no secret.",
+		Example: `  caddy age-gate explain 128.83.1.1 /videos/1
+  caddy age-gate explain US-TX --site example.com --at 2027-07-01
+  caddy age-gate explain 128.83.1.1 -H "CF-IPCountry: GB"`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) < 1 || len(args) > 2 {
+				return errors.New("give an IP address or a location's code, and a path if you like, as in: caddy age-gate explain US-TX /shop")
+			}
+			return nil
+		},
 	}
 	f.add(cmd)
 	cmd.Flags().StringArrayVarP(&headers, "header", "H", nil, `A header from a trusted proxy, such as "CF-IPCountry: GB"`)
@@ -181,9 +197,12 @@ func explainCommand() *cobra.Command {
 			q.header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 		}
 		return eachPolicy(cmd, &f, func(g *writtenGate, p *policy, at time.Time) (explanation, error) {
-			q.at, q.host = at, cmp.Or(f.site, cmp.Or(g.hosts...))
+			q.at, q.place, q.own, q.host = at, g.place, g.ownPath(), cmp.Or(g.hosts...)
+			if len(g.hosts) > 0 && strings.Contains(f.site, ".") && g.named(f.site) {
+				q.host = f.site
+			}
 			e, err := p.explain(q)
-			e.Site = siteAddress(g.hosts, g.listen)
+			e.Site = g.address()
 			return e, err
 		}, func(w io.Writer, e explanation) {
 			for _, fact := range e.facts() {
@@ -215,12 +234,19 @@ func (p *policy) table(at time.Time) ruleTable {
 
 func rulesCommand() *cobra.Command {
 	var f policyFlags
-	cmd := &cobra.Command{Use: "rules", Short: "Prints the rules in force", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use:   "rules",
+		Short: "Prints the rules in force",
+		Long: "Prints what each location gets once the preset, the rules file and the region lines\n" +
+			"are combined. It needs no running server and no secret.",
+		Example: "  caddy age-gate rules --site example.com --at 2027-07-01",
+		Args:    cobra.NoArgs,
+	}
 	f.add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return eachPolicy(cmd, &f, func(g *writtenGate, p *policy, at time.Time) (ruleTable, error) {
 			t := p.table(at)
-			t.Site = siteAddress(g.hosts, g.listen)
+			t.Site = g.address()
 			return t, nil
 		}, func(w io.Writer, t ruleTable) {
 			fmt.Fprintf(w, "%s\nREGION\tACTION\tREQUIREMENT\tWRITTEN AT\tLAW\n", t.Site)

@@ -23,6 +23,10 @@ type question struct {
 	subject string
 	path    string
 	host    string
+	place   place
+
+	// own is the prefix of the gate's own routes.
+	own string
 
 	// header is taken to come from a trusted proxy.
 	header http.Header
@@ -40,6 +44,9 @@ type explanation struct {
 	// Source is the source that gave the location, or "given".
 	Source    string `json:"source,omitempty"`
 	Anonymous bool   `json:"anonymous,omitempty"`
+
+	// private is set for an address that is not on the internet.
+	private bool
 
 	Decision rules.Action `json:"decision"`
 	Reason   string       `json:"reason"`
@@ -102,23 +109,31 @@ func (p *policy) explain(q question) (explanation, error) {
 	path := cmp.Or(q.path, "/")
 	target, err := url.ParseRequestURI(path)
 	if err != nil {
-		return explanation{}, fmt.Errorf("%q is not a path such as /shop/gin", q.path)
+		return explanation{}, fmt.Errorf("%q is not a path; begin it with a slash, as in /shop/gin", q.path)
 	}
 	findings, addr, err := p.locate(q)
 	if err != nil {
 		return explanation{}, err
 	}
+	inner := *target
+	inner.Path = strings.TrimPrefix(target.Path, q.place.prefix)
 	r := caddyhttp.PrepareRequest(&http.Request{
-		Method: http.MethodGet, URL: target, RequestURI: path, Host: q.host, Header: q.header,
+		Method: http.MethodGet, URL: &inner, RequestURI: path, Host: q.host, Header: q.header,
 		RemoteAddr: netip.AddrPortFrom(addr, 0).String(),
 	}, caddy.NewReplacer(), nil, nil)
 	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, addr.String())
 
-	d := gate.Decide(p.Rules(), &gate.Facts{Coverage: p.Scope.Cover(r, target), Findings: findings, Now: q.at})
+	var coverage gate.Coverage
+	own := strings.HasPrefix(target.Path+"/", q.own+"/") || strings.HasPrefix(inner.Path+"/", q.own+"/")
+	if q.place.takes(target.Path) && !own {
+		coverage = p.Scope.Cover(r, target)
+	}
+	d := gate.Decide(p.Rules(), &gate.Facts{Coverage: coverage, Findings: findings, Now: q.at})
 	e := explanation{
 		Path: path, At: q.at.UTC().Truncate(time.Second), Location: d.Location, Anonymous: d.Anonymous,
 		Decision: d.Reason.Action(), Reason: d.Reason.String(), Rule: viewRule(d.Rule),
 	}
+	e.private = addr.IsPrivate() || addr.IsLoopback()
 	if d.Location != "" {
 		e.Place, e.Source = d.Location.Name(), "given"
 	}
@@ -133,6 +148,9 @@ func (p *policy) explain(q question) (explanation, error) {
 
 func (p *policy) locate(q question) ([]geo.Finding, netip.Addr, error) {
 	subject := strings.TrimSpace(q.subject)
+	if withPort, err := netip.ParseAddrPort(subject); err == nil {
+		subject = withPort.Addr().String() // as copied from a log
+	}
 	if addr, err := netip.ParseAddr(strings.Trim(subject, "[]")); err == nil {
 		addr = addr.Unmap().WithZone("")
 		return p.Locator.Locate(geo.Query{Addr: addr, Header: q.header}, nil), addr, nil
@@ -143,10 +161,10 @@ func (p *policy) locate(q question) ([]geo.Finding, netip.Addr, error) {
 		return nil, addr, nil
 	}
 	location, err := geo.Parse(subject)
-	if err != nil {
-		return nil, addr, fmt.Errorf("%q is not an IP address, a code such as US-TX, or the word unknown: %w", subject, err)
+	if err != nil && strings.ContainsAny(subject, ".:/") {
+		err = fmt.Errorf("%q is not an IP address, a code such as US-TX, or the word unknown", subject)
 	}
-	return []geo.Finding{{Location: location}}, addr, nil
+	return []geo.Finding{{Location: location}}, addr, err
 }
 
 // A fact is a line of an explanation.
@@ -160,6 +178,8 @@ func (e *explanation) facts() []fact {
 		location = "unknown: a VPN, proxy or Tor address"
 	case e.Location != "":
 		location = fmt.Sprintf("%s (%s)", e.Location, e.Place)
+	case e.private:
+		location = "unknown: a private address; if it is a proxy's, list it in trusted_proxies"
 	}
 	rule := fmt.Sprintf("%s %s", e.Rule.Region, e.Rule.Action)
 	if e.Rule.Assumed {

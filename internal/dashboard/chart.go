@@ -1,7 +1,5 @@
 package dashboard
 
-import "math"
-
 // A Chart is a funnel's times as bars. Its lengths are percentages of the plot,
 // so that it fits any width with no script and no inline style.
 type Chart struct {
@@ -62,8 +60,8 @@ func (f Funnel) Chart() Chart {
 // roundUp returns a round, even number that is at least n.
 func roundUp(n int) int {
 	step := 2
-	if n > 20 {
-		step = int(math.Pow10(int(math.Log10(float64(n-1)/2)))) * 2
+	for n > 50*step {
+		step *= 10
 	}
 	return max((n+step-1)/step, 1) * step
 }

@@ -80,9 +80,12 @@ type Page struct {
 	Query Query
 	Now   time.Time
 
-	// Site is the gate's, among Sites. Sharers share its credits and history.
-	Site           string
-	Sites, Sharers []string
+	// Site is the gate's, among Sites.
+	Site  string
+	Sites []string
+
+	// Sharers is how many other gates share its credits and history.
+	Sharers int
 
 	// Node has been counting pages since Since.
 	Node  string
@@ -149,7 +152,6 @@ var templates = sync.OnceValue(func() *template.Template {
 		"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 		"place":   placeName,
 		"outcome": func(o gate.Outcome) string { return cmp.Or(outcomeNames[o], string(o)) },
-		"join":    strings.Join,
 		"prose":   prose,
 		"table": func(q Query, heading, filter string, rows []Row) funnelTable {
 			return funnelTable{q, heading, filter, rows}

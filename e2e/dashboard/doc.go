@@ -1,0 +1,3 @@
+// Package dashboard tests the operator's tools through the built server: the
+// dashboard and the subcommands.
+package dashboard
