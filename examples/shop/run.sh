@@ -18,7 +18,7 @@ export SHOP_KEY PORT="${PORT:-8080}" SHOP_PORT="${SHOP_PORT:-8081}"
 
 "$work/shop" -listen "127.0.0.1:$SHOP_PORT" -gate "http://localhost:$PORT" &
 pids=$!
-XDG_DATA_HOME=$work XDG_CONFIG_HOME=$work "${AGEGATE_CADDY:-$work/caddy}" run --config Caddyfile &
+XDG_DATA_HOME=$work/data XDG_CONFIG_HOME=$work/config "${AGEGATE_CADDY:-$work/caddy}" run --config Caddyfile &
 pids="$pids $!"
 echo "Open http://localhost:$PORT"
 wait $!
