@@ -112,7 +112,12 @@ func (r Report) Print(w io.Writer) error {
 		fmt.Fprintf(&b, "%-8s %-18s %s\n", "ok", item.Check, item.Title)
 	}
 	for _, f := range r.Findings {
-		head := fmt.Sprintf("%-8s %-18s %s", strings.ToUpper(string(f.Severity)), f.Check, strings.Join(f.Sites, "; "))
+		const named = 4
+		sites := strings.Join(f.Sites[:min(len(f.Sites), named)], "; ")
+		if more := len(f.Sites) - named; more > 0 {
+			sites += fmt.Sprintf(" and %d more", more)
+		}
+		head := fmt.Sprintf("%-8s %-18s %s", strings.ToUpper(string(f.Severity)), f.Check, sites)
 		fmt.Fprintf(&b, "\n%s\n%s%s", strings.TrimSpace(head), wrap(f.Problem), wrap("Mend: "+f.Mend))
 	}
 	fmt.Fprintf(&b, "\nResult: %s\n", r.Summary())

@@ -69,7 +69,7 @@ func (l *Ledger) Funnel(ctx context.Context, q Query, now time.Time) (Funnel, er
 		row := Row{Name: s.start.Format(layout)}
 		var tables []table
 		if i < len(sums) {
-			tables = append(sums[i], l.Shown.read(l.Name, s))
+			tables = slices.Concat(sums[i], []table{l.Shown.read(l.Name, s)})
 		}
 		for _, t := range tables {
 			for c, counts := range t {
