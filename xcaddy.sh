@@ -15,4 +15,5 @@ tools=$(mktemp -d)
 trap 'rm -rf "$tools"' EXIT
 GOOS='' GOARCH='' GOBIN=$tools go install "github.com/caddyserver/xcaddy/cmd/xcaddy@$XCADDY_VERSION"
 
-"$tools/xcaddy" build "$caddy_version" --with "github.com/caddy-agegate/agegate=$checkout" "$@"
+# The module is not published. Given a version, Go does not look for the latest.
+"$tools/xcaddy" build "$caddy_version" --with "github.com/caddy-agegate/agegate@v0.0.0=$checkout" "$@"
