@@ -231,5 +231,6 @@ func (r *Renderer) Render(d *Data) ([]byte, error) {
 func execute(pages map[string]*template.Template, d *Data) ([]byte, error) {
 	buf := bytes.NewBuffer(make([]byte, 0, 8<<10))
 	err := pages[looks[d.State].file].Execute(buf, d)
-	return buf.Bytes(), err
+	// Caddy's templates directive, around the gate, would run a visitor's {{text}}.
+	return bytes.ReplaceAll(buf.Bytes(), []byte("{{"), []byte("{&#123;")), err
 }

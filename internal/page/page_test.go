@@ -116,10 +116,10 @@ func TestTextStaysText(t *testing.T) {
 		d.WalletLink = TrustedURL("javascript://x")
 		d.Offer(text, text, "face", "details")
 		page := draw(t, r, d)
-		if found := regexp.MustCompile(`<i[ >]|href="javascript|"'`).FindString(page); found != "" {
+		if found := regexp.MustCompile(`<i[ >]|href="javascript|"'|\{\{`).FindString(page); found != "" {
 			t.Errorf("%s holds %s:\n%s", state, found, page)
 		}
-		contains(t, page, "<bdi>&#34;&#39;&gt;&lt;i onclick=x&gt;{age}{{.Ticket}}</bdi>")
+		contains(t, page, "<bdi>&#34;&#39;&gt;&lt;i onclick=x&gt;{age}{&#123;.Ticket}}</bdi>")
 	}
 	contains(t, r.sample(Gate, true).T("why.all"), text)
 }
