@@ -12,15 +12,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	h "github.com/caddy-agegate/agegate/e2e/harness"
 	"github.com/caddy-agegate/agegate/internal/fake"
 	"github.com/caddy-agegate/agegate/internal/wallettest"
 )
 
 const startButton = "#start button"
-
-const logo = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" width="32" height="32">` +
-	`<rect width="32" height="32" rx="8" fill="#7a1f5c"/><path d="M10 7h12v6a6 6 0 0 1-5 6v5h4v2H11v-2h4v-5a6 6 0 0 1-5-6z" fill="#fff"/></svg>`
 
 // A stage is one server with a site for each configuration, and one browser.
 type stage struct {
@@ -30,8 +29,8 @@ type stage struct {
 }
 
 // newStage serves each site at <name>.test, under a policy that forbids inline
-// code. A site is the body of its age_gate block, and %DOWN% a vendor that fails.
-func newStage(t *testing.T, sites map[string]string) *stage {
+// code.
+func newStage(t *testing.T) *stage {
 	t.Helper()
 	browser := h.NewBrowser(t)
 	broken := fake.KID()
@@ -60,6 +59,8 @@ func (s *stage) run(name string, test func(t *testing.T, s *stage)) {
 		test(t, &stage{t, s.Server, s.browser.For(t)})
 	})
 }
+
+func (s *stage) Visitor(header ...string) *h.Visitor { return s.Server.Visitor(header...).For(s.t) }
 
 func (s *stage) site(name string) string { return fmt.Sprintf("http://%s.test:%d", name, s.Port) }
 
@@ -111,11 +112,16 @@ func awaitStep(tab *h.Tab, step string) *h.Tab {
 }
 
 // photograph saves a screenshot if a folder is named for them.
-func photograph(t *testing.T, tab *h.Tab, name string) {
+func photograph(t *testing.T, tab *h.Tab, d h.Device, name string) {
 	t.Helper()
 	if dir := os.Getenv("AGEGATE_SCREENSHOTS"); dir != "" {
 		dir = filepath.Join(dir, cmp.Or(os.Getenv("AGEGATE_LANGUAGE"), "en"))
 		h.Must(t, os.MkdirAll(dir, 0o755))
-		h.Must(t, os.WriteFile(filepath.Join(dir, name+".png"), tab.Screenshot(), 0o644))
+		// Chromium's capture beyond the window displaces a right-to-left page.
+		d.Height = h.Eval[int64](tab, "document.documentElement.scrollHeight")
+		tab.Emulate(d)
+		picture, err := chromedp.Run(tab.Ctx, chromedp.CaptureScreenshot())
+		h.Must(t, err)
+		h.Must(t, os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o644))
 	}
 }

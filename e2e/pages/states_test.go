@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,50 +15,6 @@ import (
 	"github.com/caddy-agegate/agegate/internal/needs"
 	"github.com/caddy-agegate/agegate/internal/page"
 )
-
-const (
-	named  = "pages {\nsite_name \"Demo Wine Shop\"\n}\n"
-	texas  = "geo fixed US-TX\nregion US-TX verify\n"
-	wallet = "provider wallet {\ntrust issuer.pem\n}\n"
-
-	branding = `pages {
-		site_name "Demo Wine Shop"
-		logo logo.svg
-		accent 7a1f5c
-		privacy /privacy
-		contact mailto:help@example.com
-		leave https://example.org/
-		preview_title "Wine & <more>"
-		preview_description "Bottles for grown-ups"
-		preview_image https://example.com/preview.png
-		rta
-	}
-	`
-	strictRule = `geo fixed FR
-	region FR verify {
-		min_age 21
-		level identity
-		lifetime 12h
-		idle 45m
-		session
-		law "Loi n° 2024-449" https://example.com/law
-		notice "We sell spirits, and check every customer."
-	}
-	`
-)
-
-var sites = map[string]string{
-	"shop":       named + texas,
-	"branded":    branding + strictRule + "provider sandbox",
-	"choice":     named + texas + h.KID + "\n" + wallet,
-	"wallet":     named + wallet,
-	"sandbox":    named + "provider sandbox",
-	"down":       named + "provider kid {\napi_key x\nbase_url %DOWN%\n}",
-	"once":       named + "limits {\ntries 1 1h\n}",
-	"cookieless": named,
-	"blocked":    named + "geo fixed US-MS\nregion US-MS block {\nlaw \"HB 1126\" https://example.com/law\n}",
-	"shopping":   named + "shop",
-}
 
 // A scene is a way to reach a state, starting from a site's covered page.
 type scene struct {
@@ -154,31 +111,53 @@ func TestEveryStateIsAccessible(t *testing.T) {
 	t.Parallel()
 	axe, err := os.ReadFile(filepath.Join(needs.NodeModule(t, "axe-core"), "axe.min.js"))
 	h.Must(t, err)
-	s := newStage(t, sites)
-	for kind, device := range map[string]h.Device{"desktop": h.Desktop, "phone": h.Phone} {
-		device.Language = os.Getenv("AGEGATE_LANGUAGE")
-		for _, scene := range scenes {
-			if scene.desktopOnly && device.Phone {
-				continue
-			}
-			name := kind + "-" + scene.name
-			if scene.name == "" {
-				name += string(scene.state)
-			}
-			s.run(name, func(t *testing.T, s *stage) {
-				tab := s.visit(device, scene.site)
+	s := newStage(t)
+	s.run("the_audit_finds_faults", func(t *testing.T, s *stage) {
+		tab := s.visit(h.Phone, "shop").AwaitState("gate")
+		tab.Do(chromedp.Evaluate[chromedp.Void](string(axe) + `; document.querySelector("h1").style.color = "#ccc"`))
+		h.Contains(t, strings.Join(h.Eval[[]string](tab, violations), ""), "color-contrast: <h1")
+		h.Eval[string](tab, `document.querySelector("h1").style.width = "500px"`)
+		h.Contains(t, strings.Join(h.Eval[[]string](tab, overflow), ""), "<h1")
+	})
+	for _, scene := range scenes {
+		name := cmp.Or(scene.name, string(scene.state))
+		for _, devices := range scene.visits() {
+			s.run(name+"_on_"+strings.Join(devices, "_and_"), func(t *testing.T, s *stage) {
+				tab := s.visit(device(devices[0]), scene.site)
 				if scene.reach != nil {
 					scene.reach(s, tab)
 				}
-				audit(t, tab.AwaitState(string(scene.state)), device, name, string(axe))
+				tab.AwaitState(string(scene.state)).Do(chromedp.Evaluate[chromedp.Void](string(axe) + ";0"))
+				for _, kind := range devices {
+					audit(t, tab, device(kind), kind+"-"+name)
+				}
 			})
 		}
 	}
 }
 
+// visits returns the devices on which each visit is audited. Where the server
+// draws the same page for both, one visit serves both.
+func (s scene) visits() [][]string {
+	switch {
+	case s.desktopOnly:
+		return [][]string{{"desktop"}}
+	case s.state == page.Gate, s.state == page.Wallet:
+		return [][]string{{"desktop"}, {"phone"}}
+	}
+	return [][]string{{"phone", "desktop"}}
+}
+
+func device(kind string) h.Device {
+	d := map[string]h.Device{"desktop": h.Desktop, "phone": h.Phone}[kind]
+	d.Language = os.Getenv("AGEGATE_LANGUAGE")
+	return d
+}
+
 // violations runs every rule of WCAG 2.2 A and AA, and axe's best practices.
-const violations = `axe.run({runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"], resultTypes: ["violations"], preload: false})
-	.then(r => r.violations.flatMap(v => v.nodes.map(n => v.id + ": " + n.html + "\n" + n.failureSummary)))`
+// What axe cannot decide counts as a violation.
+const violations = `axe.run({runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"], resultTypes: ["violations", "incomplete"], preload: false})
+	.then(r => [...r.violations, ...r.incomplete].flatMap(v => v.nodes.map(n => v.id + ": " + n.html + "\n" + n.failureSummary)))`
 
 // overflow names what sticks out of the window, or out of its own box.
 const overflow = `[...document.querySelectorAll("html, body *")].filter(e => {
@@ -186,25 +165,24 @@ const overflow = `[...document.querySelectorAll("html, body *")].filter(e => {
 	return e.checkVisibility() && (box.left < -1 || box.right > document.documentElement.clientWidth + 1 || e.scrollWidth > e.clientWidth + 1 && e.clientWidth > 1);
 }).map(e => e.cloneNode().outerHTML.slice(0, 80))`
 
-func audit(t *testing.T, tab *h.Tab, device h.Device, name, axe string) {
-	tab.Do(chromedp.Evaluate[chromedp.Void](axe + ";0"))
+func audit(t *testing.T, tab *h.Tab, device h.Device, name string) {
 	for _, scheme := range []string{"light", "dark"} {
 		device.Dark = scheme == "dark"
 		tab.Emulate(device)
-		photograph(t, tab, name+"-"+scheme)
+		photograph(t, tab, device, name+"-"+scheme)
 		if found := h.Eval[[]string](tab, violations); len(found) > 0 {
-			t.Errorf("in the %s scheme:\n%s", scheme, strings.Join(found, "\n"))
+			t.Errorf("%s, %s:\n%s", name, scheme, strings.Join(found, "\n"))
 		}
 	}
 	// A window of 1280 pixels has 640 at 200% zoom, and 320 at 400%.
-	widths := []int64{320}
+	widths := []int64{device.Width, 320}
 	if !device.Phone {
 		widths = append(widths, 640)
 	}
 	for _, device.Width = range widths {
 		tab.Emulate(device)
 		if found := h.Eval[[]string](tab, overflow); len(found) > 0 {
-			t.Errorf("at %d px, too wide: %s", device.Width, strings.Join(found, "\n"))
+			t.Errorf("%s at %d px, too wide: %s", name, device.Width, strings.Join(found, "\n"))
 		}
 	}
 }

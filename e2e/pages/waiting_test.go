@@ -1,0 +1,81 @@
+package pages
+
+import (
+	"testing"
+	"time"
+
+	h "github.com/caddy-agegate/agegate/e2e/harness"
+	"github.com/caddy-agegate/agegate/internal/fake"
+)
+
+func testExpiredCodeRenewsItselfInPlace(t *testing.T, s *stage) {
+	tab := s.visit(h.Desktop, "brief").AwaitState("gate")
+	first := link(tab)
+	tabTo(t, tab, "#phone-link")
+	tab.Await("document.getElementById('status').innerText.includes('renewed')")
+	h.Equal(t, "the focus", h.Eval[string](tab, "document.activeElement.id"), "phone-link")
+	h.Equal(t, "the old code", s.Visitor().Open(first).State(), "code_expired")
+
+	// On a busy machine a code can run out again before it has been used.
+	phone := s.Visitor()
+	h.Eventually(t, "a check with a renewed code", func() bool {
+		page := phone.Open(tab.ScanQR())
+		if page.State() != "phone" {
+			return false
+		}
+		hosted := phone.Follow(phone.Press(page))
+		return hosted.State() == "" && phone.Follow(phone.Press(hosted, "outcome", string(fake.Adult))).State() == "go_back"
+	})
+	h.Equal(t, "the address", tab.AwaitSite(), s.site("brief")+"/page")
+}
+
+// ownWindow opens a page in a browser that can be minimised without harm to others.
+func ownWindow(t *testing.T, url string) (*h.Tab, *recording) {
+	tab := h.NewBrowser(t).Device(h.Desktop)
+	seen := record(t, tab)
+	return tab.Open(url).AwaitState("gate"), seen
+}
+
+// backOff is a little under the time between a hidden tab's polls.
+const backOff = 14 * time.Second
+
+func testHiddenTabBacksOffAndCatchesUp(t *testing.T, s *stage) {
+	tab, seen := ownWindow(t, s.site("shop")+"/page")
+	seen.awaitHeldPoll(t)
+	setHidden(t, tab, true)
+
+	// The poll that was being held sees the check begin, and is the last for a while.
+	began := time.Now()
+	phone := s.Visitor()
+	hosted := phone.Follow(phone.Press(phone.Open(link(tab))))
+	awaitStep(tab, "pending")
+	polls := len(seen.requests("/status?"))
+	phone.Follow(phone.Press(hosted, "outcome", string(fake.Adult)))
+	time.Sleep(1500 * time.Millisecond) // longer than a visible tab ever waits
+	if more := len(seen.requests("/status?")) - polls; more > int(time.Since(began)/backOff) {
+		t.Fatalf("the hidden tab polled %d more times", more)
+	}
+
+	// With its timers stopped, only being shown can wake the page.
+	h.Eval[bool](tab, "for (let id = setTimeout(() => {}); id > 0; id--) clearTimeout(id); true")
+	setHidden(t, tab, false)
+	h.Equal(t, "the address", tab.AwaitSite(), s.site("shop")+"/page")
+}
+
+func testHiddenTabRenewsItsCodeOnlyWhenShown(t *testing.T, s *stage) {
+	tab, _ := ownWindow(t, s.site("brief")+"/page")
+	setHidden(t, tab, true)
+	phone := s.Visitor()
+	var stale string
+	h.Eventually(t, "a code that stays although it has expired", func() bool {
+		stale = link(tab)
+		time.Sleep(500 * time.Millisecond)
+		if phone.Open(stale).State() != "code_expired" {
+			return false
+		}
+		time.Sleep(1500 * time.Millisecond) // a visible tab would have renewed it by now
+		return link(tab) == stale
+	})
+	setHidden(t, tab, false)
+	h.Eventually(t, "a new code", func() bool { return link(tab) != stale })
+}
