@@ -51,7 +51,7 @@ func TestBadTemplatesStopTheLoad(t *testing.T) {
 		{"gates.html", "", []string{"gates.html replaces no template", "gate.html, help.html"}},
 		{"help.html", main("\n{{if}}"), []string{"help.html:2"}},
 		{"help.html", "<p>Hello</p>", []string{`help.html must hold {{define "main"}}`}},
-		{"help.html", main("{{.Nmae}}"), []string{"help.html:1", "Nmae"}},
+		{"help.html", main("{{.Nickname}}"), []string{"help.html:1", "Nickname"}},
 		{"help.html", main(`{{.T "no.such"}}`), []string{`page "help"`, `"no.such"`}},
 		{"help.html", main(`{{.Asset "absent.css"}}`), []string{`"absent.css"`}},
 		{"help.html", main(`<a href="{{.Return}}`), []string{`page "help"`}},
