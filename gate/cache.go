@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"maps"
 	"net/http"
 	"strings"
 
@@ -10,17 +11,15 @@ import (
 // forbidCaching marks a response of the gate's own. A stored copy of one would
 // keep everybody out, or let everybody in.
 func (x *Exchange) forbidCaching(h http.Header) {
-	overrideCDNs(h, "no-store")
-	dropLabels(h)
+	screen(h, "no-store")
 	h["Cache-Control"] = []string{"no-store"}
 }
 
 // makePrivate keeps a response of the site's out of shared caches, and leaves
-// what the site told browsers as it was.
+// what the site told browsers as it was. It drops the labels too.
 func (x *Exchange) makePrivate(h http.Header) {
-	overrideCDNs(h, "private")
 	value := "private"
-	for _, line := range h["Cache-Control"] {
+	for _, line := range screen(h, value) {
 		for _, directive := range splitDirectives(line) {
 			name, _, _ := strings.Cut(directive, "=")
 			switch strings.ToLower(strings.TrimSpace(name)) {
@@ -46,25 +45,33 @@ func splitDirectives(line string) []string {
 	return directives
 }
 
-// overrideCDNs rewrites the headers that a CDN obeys in place of Cache-Control.
-func overrideCDNs(h http.Header, directive string) {
-	for name := range h {
+// screen drops the labels, rewrites the headers that a CDN obeys in place of
+// Cache-Control, and returns that one. It is one pass, as every response takes it.
+func screen(h http.Header, directive string) (cacheControl []string) {
+	for name, values := range h {
 		switch {
+		case name == "Cache-Control":
+			cacheControl = values
 		case strings.HasSuffix(name, "-Cache-Control"):
 			h[name] = []string{directive}
 		case name == "Surrogate-Control", name == "Edge-Control":
 			h[name] = []string{"no-store"}
 		case name == "X-Accel-Expires":
 			h[name] = []string{"0"}
+		case isLabel(name):
+			delete(h, name)
 		}
 	}
+	return cacheControl
+}
+
+func isLabel(name string) bool {
+	name = strings.TrimPrefix(name, http.TrailerPrefix)
+	return name == shop.TagsHeader || name == shop.RequireHeader
 }
 
 func dropLabels(h http.Header) {
-	delete(h, shop.TagsHeader)
-	delete(h, shop.RequireHeader)
-	delete(h, http.TrailerPrefix+shop.TagsHeader)
-	delete(h, http.TrailerPrefix+shop.RequireHeader)
+	maps.DeleteFunc(h, func(name string, _ []string) bool { return isLabel(name) })
 }
 
 // writeHeader sends a header whose Cache-Control the gate has set. A handler

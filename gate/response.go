@@ -94,10 +94,11 @@ func (w *response) start() bool {
 			}
 		}
 	}
-	dropLabels(h)
 	// Even under shared_cache, a response that carries a pass is one visitor's.
 	if renewed := x.keepAlive(); renewed || w.private() {
 		x.makePrivate(h)
+	} else {
+		dropLabels(h)
 	}
 	if x.decision.Reason == Crawler {
 		h.Add("X-Robots-Tag", "noarchive")

@@ -2,9 +2,11 @@ package pass
 
 import (
 	"hash/maphash"
-	"strings"
 	"sync/atomic"
 )
+
+// maxCachedKey fits a pass with the longest provider name.
+const maxCachedKey = 159
 
 // A cache remembers a fixed number of values. Each key has two slots, and a
 // newcomer evicts if both are taken. It is written here because it is read on
@@ -15,9 +17,13 @@ type cache[V any] struct {
 }
 
 type cached[V any] struct {
-	hash  uint64
-	key   string
 	value V
+	hash  uint64
+
+	// The key lies in place, since following a pointer to it cost more than all
+	// the rest of a lookup.
+	size uint8
+	key  [maxCachedKey]byte
 }
 
 // newCache returns a cache whose size is a power of two.
@@ -34,19 +40,22 @@ func (c *cache[V]) slot(hash uint64) *atomic.Pointer[cached[V]] {
 func (c *cache[V]) get(key string) *V {
 	hash := maphash.String(c.seed, key)
 	for _, h := range [...]uint64{hash, hash >> 32} {
-		if e := c.slot(h).Load(); e != nil && e.hash == hash && e.key == key {
+		if e := c.slot(h).Load(); e != nil && e.hash == hash && string(e.key[:e.size]) == key {
 			return &e.value
 		}
 	}
 	return nil
 }
 
+// put remembers nothing under a key that is too long.
 func (c *cache[V]) put(key string, value V) *V {
-	hash := maphash.String(c.seed, key)
-	// The clone lets go of the request header that key is a part of.
-	e := &cached[V]{hash, strings.Clone(key), value}
-	if !c.slot(hash).CompareAndSwap(nil, e) && !c.slot(hash>>32).CompareAndSwap(nil, e) {
-		c.slot(hash).Store(e)
+	e := &cached[V]{value: value, hash: maphash.String(c.seed, key)}
+	if len(key) > maxCachedKey {
+		return &e.value
+	}
+	e.size = uint8(copy(e.key[:], key))
+	if !c.slot(e.hash).CompareAndSwap(nil, e) && !c.slot(e.hash>>32).CompareAndSwap(nil, e) {
+		c.slot(e.hash).Store(e)
 	}
 	return &e.value
 }

@@ -127,6 +127,15 @@ func TestFullCacheNeverAnswersForAnotherKey(t *testing.T) {
 	}
 }
 
+func TestPassWithTheLongestProviderNameIsCached(t *testing.T) {
+	site, long := keyring(t, secret).Site("example.com"), sample
+	long.Provider = strings.Repeat("p", 32)
+	value := site.Encode(long)
+	if first := site.Decode(value); first == nil || site.Decode(value) != first {
+		t.Errorf("a pass of %d bytes was checked twice", len(value))
+	}
+}
+
 func FuzzPass(f *testing.F) {
 	site := keyring(f, secret).Site("example.com")
 	f.Add([]byte(version1))
