@@ -178,9 +178,11 @@ func (x *Exchange) await(t *ticket, owner bool, seen string) (standing, error) {
 		if !hold || !now.Before(deadline) {
 			return s, nil
 		}
+		wait := min(deadline.Sub(now), g.nextChange(&s, t, now))
+		s.pending = nil // thousands may be waiting, and need not keep their records
 		select {
 		case <-wake:
-		case <-time.After(min(deadline.Sub(now), g.nextChange(&s, t, now))):
+		case <-time.After(wait):
 		case <-g.draining:
 			return s, nil
 		case <-x.r.Context().Done():
@@ -234,8 +236,16 @@ func (x *Exchange) serveStatus(string) {
 		x.writeJSON(http.StatusBadRequest, statusReply{State: expired.state, Step: expired.step()})
 		return
 	}
+	seen, held := query.Get("seen"), int(x.g.held.Load())
+	crowded := seen != "" && held >= crowd && held < x.g.cfg.Limits.HeldPolls
+	if !crowded || !x.park(func(parked *Exchange) { parked.answerStatus(&t, seen) }) {
+		x.answerStatus(&t, seen)
+	}
+}
+
+func (x *Exchange) answerStatus(t *ticket, seen string) {
 	owner := x.owns(t.browser)
-	s, err := x.await(&t, owner, query.Get("seen"))
+	s, err := x.await(t, owner, seen)
 	if err != nil {
 		x.logUnavailable(err)
 		s = standing{progress: unavailable}

@@ -66,11 +66,41 @@ func BenchmarkMillionLoadsWithNoStart(b *testing.B) {
 	}
 }
 
-// Every desktop has a check under way and holds a poll. Then their phones come
-// back from the provider, whose rate limits are the real ones.
-func BenchmarkWaitingDesktops(b *testing.B) {
+// crowded is a site with an access log and a provider at its real rate limits.
+var crowded = "log {\noutput file access.log\n}\n" +
+	h.Gate("limits {\nclient 100000 1h\n}\nprovider kid {\napi_key {env.VENDOR_KEY}\nbase_url %VENDOR%\n}") + "respond ok\n"
+
+func BenchmarkWaitingDesktopsOnHTTP1(b *testing.B) {
+	if peak := crowd(b, h.Start(b, h.Config{Site: crowded})); peak >= 500 {
+		b.Error("want under 500 MB")
+	}
+}
+
+// An HTTP/2 connection cannot be parked, and is costly even when idle. So this
+// has no target for memory, and shows what a server with no gate takes.
+func BenchmarkWaitingDesktopsOnHTTP2(b *testing.B) {
+	cert, key, _ := h.Certificate(b)
+	start := func(site string) *h.Server {
+		s := h.Start(b, h.Config{
+			Sites: "https://127.0.0.1:%PORT% {\ntls cert.pem key.pem\n" + site + "}",
+			Files: map[string]string{"cert.pem": cert, "key.pem": key},
+		})
+		s.URL = strings.Replace(s.URL, "http:", "https:", 1)
+		return s
+	}
+	bare := start("respond ok\n")
+	for range visitors {
+		h.Equal(b, "the page", bare.Visitor().Get("/").Body, "ok")
+	}
+	fmt.Printf("%d idle connections with no gate: peak resident %.0f MB\n", visitors, peakMemory(b, bare))
+	bare.Kill()
+	crowd(b, start(crowded))
+}
+
+// crowd returns the server's peak memory. Every desktop has a check under way
+// and holds a poll. Then their phones come back from the provider.
+func crowd(b *testing.B, s *h.Server) float64 {
 	const perSecond = 100
-	s := h.Start(b, h.Config{Gate: "limits {\nclient 100000 1h\n}\nprovider kid {\napi_key {env.VENDOR_KEY}\nbase_url %VENDOR%\n}"})
 	learned := make([]time.Time, visitors)
 	var wg sync.WaitGroup
 	pace := time.NewTicker(time.Second / perSecond)
@@ -114,9 +144,10 @@ func BenchmarkWaitingDesktops(b *testing.B) {
 	peak := peakMemory(b, s)
 	fmt.Printf("%d desktops: peak resident %.0f MB; verdict after %.3f s (median), %.3f s (99%%), %.3f s (longest)\n",
 		visitors, peak, quantile(delays, 0.5), quantile(delays, 0.99), quantile(delays, 1))
-	if peak >= 500 || quantile(delays, 0.99) > 1 {
-		b.Error("want under 500 MB, and 99% within a second")
+	if quantile(delays, 0.99) > 1 {
+		b.Error("want 99% within a second")
 	}
+	return peak
 }
 
 // openAndStart returns the gate page, and notes where its Start led.

@@ -2,11 +2,7 @@ package production
 
 import (
 	"compress/gzip"
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
@@ -15,29 +11,12 @@ import (
 	"net/http/fcgi"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/quic-go/quic-go/http3"
 
 	h "github.com/caddy-agegate/agegate/e2e/harness"
 	"github.com/caddy-agegate/agegate/internal/fake"
 )
-
-// certificate makes the PEM files for 127.0.0.1, and a client's settings that
-// trust them alone.
-func certificate(t *testing.T) (cert, key string, client *tls.Config) {
-	public, private, err := ed25519.GenerateKey(nil)
-	h.Must(t, err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(24 * time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
-	certDER, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	h.Must(t, err)
-	keyDER, err := x509.MarshalPKCS8PrivateKey(private)
-	h.Must(t, err)
-	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})
-	client = &tls.Config{RootCAs: x509.NewCertPool()}
-	client.RootCAs.AppendCertsFromPEM(certPEM)
-	return string(certPEM), string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})), client
-}
 
 // startFastCGI runs a backend that answers as a PHP application would.
 func startFastCGI(t *testing.T) string {
@@ -125,7 +104,7 @@ func TestGateWorksBesideOtherHandlersOverEveryHTTP(t *testing.T) {
 		{"handle_errors", gate + "file_server\n" + errorPage, "/missing", http.StatusNotFound, "index"},
 		{"php_fastcgi", gate + "php_fastcgi " + startFastCGI(t) + "\nfile_server", "/post/1?comment=hello", http.StatusOK, "[verified] [18] hello"},
 	}
-	cert, key, trust := certificate(t)
+	cert, key, trust := h.Certificate(t)
 	var sites strings.Builder
 	bases := make([]string, len(cases))
 	for i, c := range cases {
