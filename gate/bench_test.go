@@ -18,7 +18,7 @@ func BenchmarkServe(b *testing.B) {
 	g := newRig(b, Config{})
 	verified, waiting := g.browser(), g.browser()
 	verified.verify("/")
-	ticket := ticketOn(waiting.open("/"))
+	page := waiting.open("/")
 	for _, c := range []struct {
 		name, target string
 		browser
@@ -26,7 +26,8 @@ func BenchmarkServe(b *testing.B) {
 		{"admitted", "/", verified},
 		{"redirected", "/", waiting},
 		{"gate page", DefaultPath + "/?return=/", waiting},
-		{"poll", DefaultPath + "/status?t=" + ticket, waiting},
+		{"QR code", DefaultPath + "/qr?t=" + find(page, `/qr\?t=([^"&]*)`), waiting},
+		{"poll", DefaultPath + "/status?t=" + ticketOn(page), waiting},
 	} {
 		r, w := httptest.NewRequest(http.MethodGet, testOrigin+c.target, nil), discard{}
 		r.Header.Set("Accept", "text/html")

@@ -6,8 +6,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/skip2/go-qrcode"
-
 	"github.com/caddy-agegate/agegate/gate/pass"
 	"github.com/caddy-agegate/agegate/gate/rules"
 	"github.com/caddy-agegate/agegate/internal/page"
@@ -201,16 +199,4 @@ func (x *Exchange) servePhoneQR(string) {
 		link += "&lang=" + lang
 	}
 	x.writeQR(link)
-}
-
-func (x *Exchange) writeQR(content string) {
-	// A screen is neither torn nor dirty, so the least redundancy gives the
-	// largest squares and the quickest scan.
-	const pixelsPerSquare = -8
-	image, err := qrcode.Encode(content, qrcode.Low, pixelsPerSquare)
-	if err != nil {
-		x.fail(http.StatusBadRequest, "the link is too long for a QR code")
-		return
-	}
-	x.write(http.StatusOK, "image/png", image)
 }

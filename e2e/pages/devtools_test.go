@@ -50,6 +50,9 @@ type recording struct {
 	mu               sync.Mutex
 	urls, complaints []string
 	bytes            int
+
+	// code is the request for a QR code until its bytes are counted.
+	code network.RequestID
 }
 
 func record(t *testing.T, tab *h.Tab) *recording {
@@ -61,8 +64,14 @@ func record(t *testing.T, tab *h.Tab) *recording {
 		switch e := event.(type) {
 		case *network.EventRequestWillBeSent:
 			r.urls = append(r.urls, e.Request.URL)
+			if strings.Contains(e.Request.URL, "/qr?") {
+				r.code = e.RequestID
+			}
 		case *network.EventLoadingFinished:
 			r.bytes += int(e.EncodedDataLength)
+			if e.RequestID == r.code {
+				r.code = ""
+			}
 		case *runtime.EventExceptionThrown:
 			r.complaints = append(r.complaints, e.ExceptionDetails.Text)
 		case *log.EventEntryAdded:
@@ -105,4 +114,10 @@ func disableCache(t *testing.T, tab *h.Tab) {
 	t.Helper()
 	_, err := chromedp.Call(tab.Ctx, network.SetCacheDisabled, network.SetCacheDisabledParams{CacheDisabled: true})
 	h.Must(t, err)
+}
+
+func (r *recording) countedCode() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.code == ""
 }

@@ -85,6 +85,7 @@ func testGatePageIsLightAndFitsInEveryLanguage(t *testing.T, s *stage) {
 		tab.Emulate(h.Device{Width: 1200, Height: 800, Language: tag})
 		before := seen.received()
 		awaitLanguage(tab.Open(s.site("choice")+"/page"), tag).Await("document.getElementById('qr').naturalWidth")
+		h.Eventually(t, "the code to be counted", seen.countedCode)
 		weight := seen.received() - before
 		t.Logf("%s: %d bytes", tag, weight)
 		if weight >= limit || weight < limit/3 {
