@@ -95,11 +95,18 @@ func BenchmarkRequests(b *testing.B) {
 }
 
 func BenchmarkDownload(b *testing.B) {
-	gate := pinned(b, h.Config{Site: h.Gate(preset) + "file_server", Files: map[string]string{"film": strings.Repeat("0123456789", 10<<20)}})
+	beside := h.FreePort(b)
+	gate := pinned(b, h.Config{
+		Sites: fmt.Sprintf("http://:%%PORT%% {\n%sfile_server\n}\nhttp://:%d {\nfile_server\n}", h.Gate(preset), beside),
+		Files: map[string]string{"film": strings.Repeat("0123456789", 10<<20)},
+	})
 	bare := pinned(b, h.Config{Site: "root " + gate.Dir + "\nfile_server"})
 	requests := pageLoads(b, []string{h.Texas}, true, func(int) (string, string) { return host, "/film" })
-	race(b,
+	r := race(b,
 		&load{name: "bare", server: bare, requests: requests, download: true},
 		&load{name: "100 MB file", server: gate, requests: requests, download: true, reason: "verified"},
-	).compare(b, "100 MB file", "bare", 0.98)
+		&load{name: "same process", server: gate, port: beside, requests: requests, download: true},
+	)
+	r.compare(b, "100 MB file", "bare", 0.98)
+	r.compare(b, "100 MB file", "same process", 0)
 }
