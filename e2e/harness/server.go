@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -226,19 +227,37 @@ func (s *Server) signal(signal os.Signal) {
 	}
 }
 
-// Reload makes the server load a configuration, even if it is the same.
+// Reload makes the server load a configuration, even if it is the same. Caddy
+// answers before its old listeners close, so this waits until they have.
 func (s *Server) Reload(c Config) error {
 	s.t.Helper()
 	c.Env, c.Command = s.config.Env, s.config.Command
 	s.write(c)
 	caddyfile, err := os.ReadFile(filepath.Join(s.Dir, "Caddyfile"))
 	Must(s.t, err)
+	old := s.listeners()
 	r := s.AdminDo(http.MethodPost, "/load", string(caddyfile), "Content-Type", "text/caddyfile", "Cache-Control", "must-revalidate")
 	// Warnings from the adapter come first, and fix the status at 200.
 	if r.Status != http.StatusOK || strings.Contains(r.Body, `{"error"`) {
 		return errors.New(r.Body)
 	}
+	Eventually(s.t, "the old listeners to close", func() bool {
+		return !slices.ContainsFunc(s.listeners(), func(id string) bool { return slices.Contains(old, id) })
+	})
 	return nil
+}
+
+// listeners returns the IDs of the goroutines that accept connections.
+func (s *Server) listeners() (ids []string) {
+	for stack := range strings.SplitSeq(s.AdminDo(http.MethodGet, "/debug/pprof/goroutine?debug=2", "").Body, "\n\n") {
+		if strings.Contains(stack, "\nnet/http.(*Server).Serve(") {
+			ids = append(ids, strings.Fields(stack)[1])
+		}
+	}
+	if len(ids) == 0 {
+		s.t.Fatal("no goroutine listens, not even the admin endpoint's")
+	}
+	return ids
 }
 
 // AdminDo sends a request to the admin endpoint. header is names and values.
