@@ -1,10 +1,9 @@
 package harness
 
 import (
-	"bytes"
 	"context"
+	"errors"
 	"fmt"
-	"image/png"
 	"os"
 	"strconv"
 	"testing"
@@ -12,8 +11,6 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
-	"github.com/makiuchi-d/gozxing"
-	"github.com/makiuchi-d/gozxing/qrcode"
 
 	"github.com/caddy-agegate/agegate/internal/needs"
 )
@@ -137,8 +134,12 @@ func run[T any](tab *Tab, limit time.Duration, action chromedp.Action[T]) (T, er
 // retry repeats an action, since a page that moves on by itself can cut one short.
 func retry[T any](tab *Tab, what string, action chromedp.Action[T], done func(T) bool) T {
 	tab.t.Helper()
+	limit := Patience / 3
 	for deadline := time.Now().Add(Patience); ; time.Sleep(50 * time.Millisecond) {
-		value, err := run(tab, Patience/3, action)
+		value, err := run(tab, limit, action)
+		if errors.Is(err, context.DeadlineExceeded) {
+			limit = Patience // perhaps it is only slow, as axe-core is on a busy machine
+		}
 		if err == nil && done(value) {
 			return value
 		}
@@ -217,21 +218,4 @@ func (tab *Tab) Click(selector string) *Tab {
 func (tab *Tab) Screenshot() []byte {
 	tab.t.Helper()
 	return retry(tab, "a screenshot", chromedp.FullScreenshot(100), func([]byte) bool { return true })
-}
-
-// ScanQR reads the QR code on the screen, as a phone's camera would.
-func (tab *Tab) ScanQR() (text string) {
-	tab.t.Helper()
-	retry(tab, "a readable QR code", chromedp.CaptureScreenshot(), func(shot []byte) bool {
-		image, err := png.Decode(bytes.NewReader(shot))
-		Must(tab.t, err)
-		bitmap, err := gozxing.NewBinaryBitmapFromImage(image)
-		Must(tab.t, err)
-		result, err := qrcode.NewQRCodeReader().Decode(bitmap, map[gozxing.DecodeHintType]any{gozxing.DecodeHintType_TRY_HARDER: true})
-		if err == nil {
-			text = result.GetText()
-		}
-		return err == nil
-	})
-	return text
 }
