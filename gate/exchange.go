@@ -114,27 +114,14 @@ func (x *Exchange) host() string {
 // site returns the keys of the cookie's domain if the host is in it, and
 // otherwise of the host.
 func (x *Exchange) site() *pass.Site {
-	if x.keys != nil {
-		return x.keys
-	}
-	first := x.g.firstHost.Load()
-	if first != nil && first.host == x.r.Host {
-		x.keys = first.keys
-		return x.keys
-	}
-	name, domain := x.host(), x.g.cookies.domain
-	if sub, ok := strings.CutSuffix(name, domain); ok && domain != "" && strings.HasSuffix(sub, ".") {
-		name = domain
-	}
-	if x.keys = x.g.cfg.Keys.Site(name); first == nil {
-		x.g.firstHost.Store(&hostKeys{x.r.Host, x.keys})
+	if x.keys == nil {
+		name, domain := x.host(), x.g.cookies.domain
+		if sub, ok := strings.CutSuffix(name, domain); ok && domain != "" && strings.HasSuffix(sub, ".") {
+			name = domain
+		}
+		x.keys = x.g.cfg.Keys.Site(name)
 	}
 	return x.keys
-}
-
-type hostKeys struct {
-	host string
-	keys *pass.Site
 }
 
 // secure reports whether the visitor is on HTTPS.

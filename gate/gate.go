@@ -100,11 +100,8 @@ type Gate struct {
 	pages     *page.Renderer
 	cookies   cookieNames
 
-	// firstHost spares a look-up, since most gates only ever see one host.
-	firstHost atomic.Pointer[hostKeys]
-	longest   atomic.Pointer[longestLifetime]
-
 	held, slot atomic.Int64
+	longest    atomic.Pointer[longestLifetime]
 
 	warnedOfProxy, warnedOfCache atomic.Bool
 
