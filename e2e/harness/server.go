@@ -247,9 +247,14 @@ func (s *Server) Reload(c Config) error {
 	return nil
 }
 
+// Stacks returns the stack of each of the server's goroutines, a paragraph each.
+func (s *Server) Stacks() string {
+	return s.AdminDo(http.MethodGet, "/debug/pprof/goroutine?debug=2", "").Body
+}
+
 // listeners returns the IDs of the goroutines that accept connections.
 func (s *Server) listeners() (ids []string) {
-	for stack := range strings.SplitSeq(s.AdminDo(http.MethodGet, "/debug/pprof/goroutine?debug=2", "").Body, "\n\n") {
+	for stack := range strings.SplitSeq(s.Stacks(), "\n\n") {
 		if strings.Contains(stack, "\nnet/http.(*Server).Serve(") {
 			ids = append(ids, strings.Fields(stack)[1])
 		}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -18,7 +20,7 @@ func TestPollsInACrowdAreParkedAndAnsweredAlike(t *testing.T) {
 	s := h.Start(t, h.Config{Global: "metrics", Site: fmt.Sprintf(site, h.Gate(""))})
 	awaitWaiting := func(what, function string, n int) {
 		t.Helper()
-		h.Eventually(t, what, func() bool { return strings.Count(stacks(s), function+"(") == n })
+		h.Eventually(t, what, func() bool { return strings.Count(s.Stacks(), function+"(") == n })
 	}
 	const held, parked = "(*Exchange).await", "(*Exchange).park.func2"
 
@@ -34,9 +36,13 @@ func TestPollsInACrowdAreParkedAndAnsweredAlike(t *testing.T) {
 	h.Must(t, err)
 	fmt.Fprintf(leaver, "GET /.age-gate/status?seen=waiting&t=%s HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n", idle.Ticket())
 	awaitWaiting("a poll to be parked", parked, 1)
+	h.Eventually(t, "the access log to show it with no status", func() bool {
+		log, _ := os.ReadFile(filepath.Join(s.Dir, "access.log")) // it may not exist yet
+		return strings.Contains(string(log), `"status":0,`)
+	})
 	h.Must(t, leaver.Close())
 	awaitWaiting("it to end with its connection", parked, 0)
-	h.Equal(t, "polls that ran out meanwhile", strings.Count(stacks(s), held+"("), len(crowd))
+	h.Equal(t, "polls that ran out meanwhile", strings.Count(s.Stacks(), held+"("), len(crowd))
 
 	desktop, onlooker := s.Visitor("Accept-Language", "de"), s.Visitor()
 	page := desktop.Open("/wine?year=1999")

@@ -107,7 +107,7 @@ func awaitHeld(t *testing.T, s *h.Server) {
 
 func awaitInside(t *testing.T, s *h.Server, function string) {
 	t.Helper()
-	h.Eventually(t, "a request to be in "+function, func() bool { return strings.Contains(stacks(s), function) })
+	h.Eventually(t, "a request to be in "+function, func() bool { return strings.Contains(s.Stacks(), function) })
 }
 
 // history returns a server's records, newest first.

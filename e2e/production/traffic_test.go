@@ -201,16 +201,12 @@ func (tr *traffic) settle() toll {
 	return cost
 }
 
-func stacks(s *h.Server) string {
-	return s.AdminDo(http.MethodGet, "/debug/pprof/goroutine?debug=2", "").Body
-}
-
 // goroutines counts a server's goroutines by the function that made them. It
 // leaves out those of net/http, which has some for each idle connection, unless
 // they are inside the gate.
 func goroutines(s *h.Server) map[string]int {
 	counts := map[string]int{}
-	for stack := range strings.SplitSeq(stacks(s), "\n\n") {
+	for stack := range strings.SplitSeq(s.Stacks(), "\n\n") {
 		_, creator, _ := strings.Cut(stack, "created by ")
 		creator, _, _ = strings.Cut(strings.Replace(creator, "\n", " ", 1), " ")
 		if !strings.HasPrefix(creator, "net/http.") || strings.Contains(stack, "caddy-agegate/agegate/") {
