@@ -107,7 +107,7 @@ func TestCreatesQueueBrieflyThenAreBusy(t *testing.T) {
 			t.Fatalf("%v, %v", wait, err)
 		}
 	}
-	if served != 39 { // a burst of 30, and two seconds at 4.5 a second
+	if served != 52 { // a burst of 30, and five seconds at 4.5 a second
 		t.Errorf("%d were served", served)
 	}
 }

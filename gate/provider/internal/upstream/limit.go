@@ -17,7 +17,9 @@ import (
 )
 
 const (
-	maxQueueWait  = 2 * time.Second
+	// maxQueueWait lets a rush of Starts through late. A visitor minds that less than an error.
+	maxQueueWait = 5 * time.Second
+
 	maxBackoff    = 30 * time.Second
 	maxRetryAfter = 5 * time.Minute
 
