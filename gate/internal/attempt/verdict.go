@@ -22,18 +22,39 @@ func (s *Service) Refresh(ctx context.Context, site, id string) (*Attempt, error
 	return s.Load(ctx, site, id)
 }
 
-// pollBriefly polls, but waits only so long for the answer: a provider that
-// hangs must not hang the page. The poll goes on, and its verdict is saved.
-// It reports false if the attempt need not be read again.
+// pollBriefly asks the provider for the result of a pending attempt, unless somebody
+// has within the interval, here or on another node. With prompt it asks regardless.
+//
+// It waits only so long for the answer: a provider that hangs must not hang the page.
+// The poll goes on, and its verdict is saved. It reports false if the attempt need
+// not be read again.
 func (s *Service) pollBriefly(ctx context.Context, a *Attempt, prompt bool, wake <-chan struct{}) bool {
 	const wait = 3 * time.Second
-	done := make(chan bool, 1)
-	go func() {
-		asked, err := s.poll(ctx, a, prompt)
+	// The answer is saved even if the browser that caused the question has gone.
+	lasting := context.WithoutCancel(ctx)
+	failed := func(err error) bool {
 		if err != nil {
 			s.cfg.Log.Error("the store failed during a poll", zap.Error(err))
 		}
-		done <- asked || err != nil
+		return err != nil
+	}
+	p := s.Providers.Named(a.Provider)
+	if p == nil {
+		// A node with an older config may not know it yet, so this one only waits.
+		expired := s.cfg.Now().After(a.Expires)
+		if expired {
+			failed(s.conclude(lasting, a, provider.Verdict{Status: provider.Expired, Reason: provider.ReasonExpired}))
+		}
+		return expired
+	}
+	if first, err := s.records.Claim(lasting, s.records.key("poll", a.Check.Reference), p.Interval); err != nil || !first && !prompt {
+		return failed(err)
+	}
+
+	done := make(chan bool, 1)
+	go func() {
+		asked, err := s.poll(lasting, a, p)
+		done <- failed(err) || asked
 	}()
 	select {
 	case asked := <-done:
@@ -45,24 +66,8 @@ func (s *Service) pollBriefly(ctx context.Context, a *Attempt, prompt bool, wake
 	return true
 }
 
-// poll asks the provider for the result of a pending attempt, unless somebody has
-// within the interval, here or on another node. With prompt it asks regardless.
-func (s *Service) poll(ctx context.Context, a *Attempt, prompt bool) (asked bool, err error) {
-	// The answer is saved even if the browser that caused the question has gone.
-	ctx = context.WithoutCancel(ctx)
-	p := s.Providers.Named(a.Provider)
-	if p == nil {
-		// A node with an older config may not know it yet, so this one only waits.
-		if s.cfg.Now().After(a.Expires) {
-			return true, s.conclude(ctx, a, provider.Verdict{Status: provider.Expired, Reason: provider.ReasonExpired})
-		}
-		return false, nil
-	}
-	first, err := s.records.Claim(ctx, s.records.key("poll", a.Check.Reference), p.Interval)
-	if err != nil || !first && !prompt {
-		return false, err
-	}
-
+// poll asks the provider, and saves what comes of it.
+func (s *Service) poll(ctx context.Context, a *Attempt, p *Active) (asked bool, err error) {
 	result, err := p.poll(ctx, a)
 	switch {
 	case err == nil:

@@ -79,12 +79,10 @@ func (p *pollLane) isTurn(w *waiter, now time.Time) bool {
 	if w.line == &p.urgent {
 		return free > owed+ahead(&p.urgent, w, free, now)
 	}
-	before := ahead(&p.patient, w, free+1, now)
-	if before < owed {
-		return true
-	}
 	// A third of the burst is kept for visitors who are about to return.
-	return free > burst/3+ahead(&p.urgent, nil, free, now)+before
+	spare := free - burst/3 - ahead(&p.urgent, nil, free, now)
+	places := max(spare, owed)
+	return ahead(&p.patient, w, places, now) < places
 }
 
 // ahead counts, up to most, the checks before w that are about to ask.
