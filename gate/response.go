@@ -35,7 +35,7 @@ func (x *Exchange) serveSite(site Handler) (err error) {
 	if guarded || x.g.cfg.Scope.Shop != nil && !x.coverage.Excepted {
 		ctx, stop := context.WithCancel(r.Context())
 		defer stop()
-		r, w.stop, w.before, w.path = r.WithContext(ctx), stop, x.w.Header().Clone(), r.URL.Path
+		r, w.fallback = r.WithContext(ctx), &fallback{header: x.w.Header().Clone(), path: r.URL.Path, stop: stop}
 		defer func() {
 			if w.withheld == nil {
 				return
@@ -172,7 +172,7 @@ func (w *response) withhold(answer func()) {
 	h := x.w.Header()
 	done := w.status == http.StatusNoContent || h.Get("Content-Length") == "0"
 	clear(h)
-	maps.Copy(h, w.before)
+	maps.Copy(h, w.fallback.header)
 	h.Set("Content-Length", "0")
 	if x.r.HTTP.ProtoMajor == 1 && !done {
 		h.Set("Connection", "close") // or the next request would queue behind the site
@@ -180,9 +180,10 @@ func (w *response) withhold(answer func()) {
 	w.withheld = http.Header{}
 	// A handle_path behind the gate must not move the gate's routes.
 	u := x.r.HTTP.URL
-	u.Path, w.path = w.path, u.Path
+	rewritten := u.Path
+	u.Path = w.fallback.path
 	answer()
-	u.Path, w.path = w.path, u.Path
+	u.Path = rewritten
 	_ = http.NewResponseController(x.w.ResponseWriter).Flush() // without it the refusal still goes, later
-	time.AfterFunc(maxLinger, w.stop)
+	time.AfterFunc(maxLinger, w.fallback.stop)
 }

@@ -14,11 +14,12 @@ import (
 // A response is the writer that the site gets for an admitted request. It has the
 // gate settle the response once, just before its first byte, and buffers nothing.
 type response struct {
-	x       *Exchange
-	started bool
+	x *Exchange
 
 	// status is 0 unless the site has named one.
 	status int
+
+	started bool
 
 	// sniffing is set while the header of a public answer that names no type
 	// waits for the first bytes of the body.
@@ -27,19 +28,23 @@ type response struct {
 	// private is set if the gate has made the response so.
 	private bool
 
-	// before is the header as it stood without the site's part. It is set only
-	// if the response could yet be withheld.
-	before http.Header
-
-	// path is the request's as it came to the gate. It is set with before.
-	path string
+	// fallback is nil unless the response could yet be withheld.
+	fallback *fallback
 
 	// withheld is where the site's header goes once the visitor has been refused.
-	withheld  http.Header
-	discarded int
+	withheld http.Header
+}
 
-	// stop ends the site's work. It is set with before.
+// A fallback is what it takes to withhold a response.
+type fallback struct {
+	// header and path are as they stood before the site had the request.
+	header http.Header
+	path   string
+
+	// stop ends the site's work.
 	stop context.CancelFunc
+
+	discarded int
 }
 
 // begin settles the response if that is still to do, and reports whether the
@@ -77,7 +82,7 @@ func (w *response) WriteHeader(status int) {
 	switch {
 	case status < http.StatusOK && status != http.StatusSwitchingProtocols:
 		// Early hints come before any label, and would give part of the page away.
-		if w.before == nil || w.x.g.cfg.ReportOnly {
+		if w.fallback == nil || w.x.g.cfg.ReportOnly {
 			reply.DropLabels(w.Header())
 			w.x.w.WriteHeader(status)
 		}
@@ -99,7 +104,7 @@ func (w *response) Write(p []byte) (int, error) {
 	if w.begin(p) {
 		return w.x.w.Write(p)
 	}
-	if w.discarded += len(p); w.discarded > maxDiscard {
+	if w.fallback.discarded += len(p); w.fallback.discarded > maxDiscard {
 		return 0, errWithheld
 	}
 	return len(p), nil

@@ -47,14 +47,11 @@ func newTimeline(dates []time.Time, ruleAt func(time.Time) *Rule) timeline {
 // index returns the position of the span that holds t.
 func (tl timeline) index(t time.Time) int {
 	// Most dates have passed, so the last span is nearly always the one.
-	if last := len(tl) - 1; !t.Before(tl[last].start) {
-		return last
+	i := len(tl) - 1
+	for i > 0 && t.Before(tl[i].start) {
+		i--
 	}
-	i, found := slices.BinarySearchFunc(tl, t, func(s span, t time.Time) int { return s.start.Compare(t) })
-	if found {
-		return i
-	}
-	return max(i-1, 0)
+	return i
 }
 
 func (tl timeline) at(t time.Time) *Rule { return tl[tl.index(t)].rule }

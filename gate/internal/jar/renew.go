@@ -20,7 +20,11 @@ func renewalDue(p *pass.Pass, idle time.Duration, now time.Time) bool {
 func Expires(p *pass.Pass, req *rules.Requirement, now time.Time) time.Time {
 	ends := Ends(p, req)
 	if req.Idle > 0 && paid(p) {
-		if idle := renewed(p, req.Idle, now).Seen.Add(req.Idle); idle.Before(ends) {
+		idle := p.Seen.Add(req.Idle)
+		if renewalDue(p, req.Idle, now) {
+			idle = idle.Add(now.Sub(p.Seen))
+		}
+		if idle.Before(ends) {
 			return idle
 		}
 	}
