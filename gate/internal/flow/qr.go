@@ -2,8 +2,8 @@ package flow
 
 import (
 	"bytes"
-	"compress/zlib"
 	"encoding/binary"
+	"github.com/klauspost/compress/zlib"
 	"hash/crc32"
 	"net/http"
 	"slices"
