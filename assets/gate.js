@@ -112,6 +112,7 @@
   }
 
   const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+  const jitter = (ms) => ms * (0.9 + Math.random() / 5);
   const ticketPage = () => page.poll.replace("/status?", "/?") + (new URLSearchParams(location.search).has("qr") ? "&qr=1" : "");
 
   // The server draws every ending; the gate page finds its own by the ticket.
@@ -147,8 +148,13 @@
       const began = Date.now();
       try {
         // Naming the step seen lets the server hold the poll until it changes.
-        const seen = first || failures || document.hidden ? "" : "&seen=" + page.step;
-        const status = await (await fetch(page.poll + seen, { signal, cache: "no-store" })).json();
+        const seen = first || failures || document.hidden ? "" : "&brief=1&seen=" + page.step;
+        const reply = await fetch(page.poll + seen, { signal, cache: "no-store" });
+        if (seen && reply.status === 204) {
+          delay = jitter(Number(reply.headers.get("Age-Gate-Wait")) || 3000); // nothing has changed
+          continue;
+        }
+        const status = await reply.json();
         if (!status.state) throw new Error("not the gate's answer");
         const changed = status.step !== page.step;
         if (status.redirect) {
@@ -167,7 +173,7 @@
         failures = 0;
         // A poll that was not held must not become a busy loop.
         // In a crowd the server names a wait. It runs from the answer, so a slow server gets fewer polls.
-        const wait = status.wait ? status.wait * (0.9 + Math.random() / 5) : 1000 - (Date.now() - began);
+        const wait = status.wait ? jitter(status.wait) : 1000 - (Date.now() - began);
         delay = document.hidden ? 15000 : (first || changed) && status.owner ? 0 : wait;
       } catch {
         if (signal.aborted) return;

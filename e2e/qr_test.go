@@ -90,6 +90,13 @@ func TestPollThatCannotBeHeldIsToldToWait(t *testing.T) {
 	for range 9 - 3 {
 		h.Contains(t, <-answers, `"state":"waiting"`, `"wait":2000`)
 	}
+	// Only the owner's page can do without the body, and only while nothing changes.
+	brief := "/.age-gate/status?brief=1&t=" + greedy.Open("/").Ticket()
+	same := greedy.Get(brief + "&seen=waiting")
+	h.Equal(t, "a brief answer", fmt.Sprint(same.Status, " ", same.Header.Get("Age-Gate-Wait"), " ", same.Header.Get("Cache-Control")), "204 2000 no-store")
+	h.Contains(t, greedy.Get(brief+"&seen=pending").Body, `"state":"waiting"`)
+	h.Contains(t, s.From(h.Texas).Get(brief+"&seen=waiting").Body, `"wait":2000`, `"owner":false`)
+
 	page := honest.Open("/")
 	go poll(honest, page.Ticket())
 	h.Eventually(t, "the honest poll to be held too", func() bool { return strings.Count(s.Stacks(), "(*Service).Await(") == 4 })

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -239,7 +240,9 @@ func (d *desktop) startAndWait() (session string, err error) {
 			State string
 			Wait  float64
 		}
-		if r, err = d.do(http.MethodGet, "/.age-gate/status?seen=pending&t="+ticket, ""); err == nil {
+		if r, err = d.do(http.MethodGet, "/.age-gate/status?t="+ticket+"&brief=1&seen=pending", ""); err == nil && r.Status == http.StatusNoContent {
+			status.Wait, err = strconv.ParseFloat(r.Header.Get("Age-Gate-Wait"), 64)
+		} else if err == nil {
 			err = json.Unmarshal([]byte(r.Body), &status)
 		}
 		if status.State == "passed" {

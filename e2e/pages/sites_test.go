@@ -55,6 +55,7 @@ var sites = map[string]string{
 	"cookieless": named,
 	"blocked":    named + "geo fixed US-MS\nregion US-MS block {\nlaw \"HB 1126\" https://example.com/law\n}",
 	"keyboard":   wallet + "provider sandbox",
+	"crowded":    "limits {\nheld_polls 1\n}",
 	"brief":      "limits {\nticket 3s\n}",
 	"unlocated":  "region GB verify",
 	"documents":  "region * verify {\ntier 2\n}\n" + strings.Replace(h.KID, "{\n", "{\ntitle \"Our Checker\"\n", 1),

@@ -26,6 +26,7 @@ func TestPages(t *testing.T) {
 		"ArabicRunsRightToLeft":                         testArabicRunsRightToLeft,
 		"GatePageIsLightAndFitsInEveryLanguage":         testGatePageIsLightAndFitsInEveryLanguage,
 		"ExpiredCodeRenewsItselfInPlace":                testExpiredCodeRenewsItselfInPlace,
+		"PageInACrowdWaitsItsTurn":                      testPageInACrowdWaitsItsTurn,
 		"HiddenTabBacksOffAndCatchesUp":                 testHiddenTabBacksOffAndCatchesUp,
 		"HiddenTabRenewsItsCodeOnlyWhenShown":           testHiddenTabRenewsItsCodeOnlyWhenShown,
 		"PageExplainsTheRuleAndTheProvider":             testPageExplainsTheRuleAndTheProvider,

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"net/http"
 	"testing"
 	"time"
 
@@ -28,6 +29,33 @@ func testExpiredCodeRenewsItselfInPlace(t *testing.T, s *stage) {
 		return hosted.State() == "" && phone.Follow(phone.Press(hosted, "outcome", string(fake.Adult))).State() == "go_back"
 	})
 	h.Equal(t, "the address", tab.AwaitSite(), s.site("brief")+"/page")
+}
+
+func testPageInACrowdWaitsItsTurn(t *testing.T, s *stage) {
+	// Of two polls, one comes back at once. The other is then the one that is held.
+	other := s.Visitor()
+	status := s.site("crowded") + "/.age-gate/status?seen=waiting&t=" + other.Open(s.site("crowded")+"/page").Ticket()
+	answered := make(chan bool, 2)
+	for range 2 {
+		go func() {
+			_, err := other.Try(http.MethodGet, status, "")
+			answered <- err == nil
+		}()
+	}
+	h.Equal(t, "the poll that was not held", <-answered, true)
+
+	tab := s.browser.Device(h.Desktop)
+	seen, began := record(t, tab), time.Now()
+	tab.Open(s.site("crowded") + "/page").AwaitState("gate")
+	usual := h.Eval[string](tab, "document.getElementById('status').innerText")
+	h.Eventually(t, "three polls", func() bool { return len(seen.requests("brief=1&seen=waiting")) >= 3 })
+	if took := time.Since(began); took < 3600*time.Millisecond {
+		t.Errorf("three polls came within %s, want two seconds between them, less jitter", took)
+	}
+	h.Equal(t, "the status", h.Eval[string](tab, "document.getElementById('status').innerText"), usual)
+	h.Equal(t, "polls that began anew, as after an error", len(seen.requests("/status?"))-len(seen.requests("&seen=")), 1)
+	s.elsewhere(tab, fake.Adult)
+	h.Equal(t, "the address", tab.AwaitSite(), s.site("crowded")+"/page")
 }
 
 // ownWindow opens a page in a browser that can be minimised without harm to others.

@@ -8,7 +8,6 @@ package flow
 import (
 	"context"
 	"errors"
-	"hash/maphash"
 	"net/netip"
 	"net/url"
 	"sync"
@@ -66,9 +65,11 @@ type Config struct {
 type Routes struct {
 	Config
 
-	holds    holds
-	pacer    pacer
-	throttle func() *throttle
+	holds holds
+	pacer pacer
+
+	// The throttles are made when first needed, as most sites of many see few visitors.
+	pageThrottle, pollThrottle func() *throttle
 
 	// foreignPolicy is the Content-Security-Policy that a handler further out last
 	// gave a page in place of the gate's, or nil.
@@ -80,7 +81,7 @@ type Routes struct {
 
 // New returns a gate's routes.
 func New(c Config) *Routes {
-	return &Routes{Config: c, throttle: sync.OnceValue(func() *throttle { return &throttle{seed: maphash.MakeSeed()} })}
+	return &Routes{Config: c, pageThrottle: sync.OnceValue(newThrottle), pollThrottle: sync.OnceValue(newThrottle)}
 }
 
 // A Policy answers with the guard's own decision, so that the pages, the checkout

@@ -17,7 +17,7 @@ func pollTurn(protoMajor int) time.Duration {
 	perCore := 1750 // polls a second
 	switch protoMajor {
 	case 2:
-		perCore = 1000
+		perCore = 1700
 	case 3:
 		perCore = 700
 	}
@@ -31,11 +31,21 @@ type pacer struct {
 	last time.Time
 }
 
-// wait returns the time until a page's next poll.
+// wait returns the time until a page's next poll, which then takes up a turn.
 func (p *pacer) wait(now time.Time, turn time.Duration) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	wait := min(max(p.last.Add(turn).Sub(now), minPollWait), maxPollWait)
 	p.last = now.Add(wait)
-	return wait.Truncate(10 * time.Millisecond)
+	return wait.Truncate(100 * time.Millisecond) // few values, as HTTP/2 keeps each that it has sent
+}
+
+// nextPoll returns how long this page should wait. Past its allowance a client's polls
+// take up no turn, or a flood of them would make every other page wait.
+func (v *Visit) nextPoll() time.Duration {
+	turn := pollTurn(v.r.HTTP.ProtoMajor)
+	if !v.within(v.routes.pollThrottle()) {
+		turn = 0
+	}
+	return v.routes.pacer.wait(v.now, turn)
 }

@@ -3,6 +3,8 @@ package flow
 import (
 	"cmp"
 	"net/http"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/caddy-agegate/agegate/gate/internal/attempt"
@@ -12,6 +14,9 @@ import (
 
 // holdTime is how long a poll is held, short of the usual proxy time-outs.
 const holdTime = 25 * time.Second
+
+// waitHeader is [statusReply.Wait] in an answer with no body.
+const waitHeader = "Age-Gate-Wait"
 
 // statusReply is the answer of the status route.
 type statusReply struct {
@@ -49,7 +54,13 @@ func serveStatus(v *Visit, _ string) {
 	s := v.await(&t, seen, hold)
 	answer := statusReply{State: s.State, Step: s.Step(), Owner: v.jar.Owns(t.Browser)}
 	if seen == answer.Step && hold == 0 {
-		answer.Wait = int(v.routes.pacer.wait(v.now, pollTurn(v.r.HTTP.ProtoMajor)).Milliseconds())
+		answer.Wait = int(v.nextPoll().Milliseconds())
+		if answer.Owner && s.Progress != attempt.Passed && v.query().Has("brief") {
+			// A crowd's usual answer. With no body, HTTP/2 sends one packet and not two.
+			v.w.Header().Set(waitHeader, strconv.Itoa(answer.Wait))
+			v.w.Empty(http.StatusNoContent)
+			return
+		}
 	}
 	if key := progressText[s.Progress]; key != "" {
 		answer.Message = v.view().page(page.Gate).T(key)
@@ -64,11 +75,11 @@ func serveStatus(v *Visit, _ string) {
 // they hold a pass already.
 func (v *Visit) await(t *ticket, seen string, hold time.Duration) attempt.Status {
 	q := attempt.Query{Ticket: t.Ticket, Site: v.site(), Accepts: v.accepts(t)}
-	if v.jar.Owns(t.Browser) {
+	if browsers := v.jar.Browsers(); slices.Contains(browsers, t.Browser) {
 		if v.admitted(&t.Goal) {
 			return attempt.Status{Progress: attempt.Passed}
 		}
-		q.Browsers = v.jar.Browsers()
+		q.Browsers = browsers
 	}
 	s, err := v.routes.Attempts.Await(v.ctx(), &q, seen, hold)
 	v.now = v.routes.Now()

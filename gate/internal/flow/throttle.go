@@ -21,6 +21,8 @@ type throttle struct {
 	paidUntil [1 << 13]atomic.Int64
 }
 
+func newThrottle() *throttle { return &throttle{seed: maphash.MakeSeed()} }
+
 // allow takes one from a client's allowance, which refills evenly over the window.
 func (t *throttle) allow(client netip.Addr, rate attempt.Rate, now time.Time) bool {
 	slot := &t.paidUntil[maphash.Comparable(t.seed, client)%uint64(len(t.paidUntil))]
@@ -36,10 +38,15 @@ func (t *throttle) allow(client netip.Addr, rate attempt.Rate, now time.Time) bo
 	}
 }
 
+// within reports whether the client keeps to the limit on pages, as t counts.
+func (v *Visit) within(t *throttle) bool {
+	return !v.r.Addr.IsValid() || t.allow(attempt.Client(v.r.Addr), v.routes.Attempts.Limits().Pages, v.now)
+}
+
 // throttled answers a client that has asked for too many pages or QR codes, with a
 // page that costs next to nothing and tries again by itself.
 func (v *Visit) throttled() bool {
-	if !v.r.Addr.IsValid() || v.routes.throttle().allow(attempt.Client(v.r.Addr), v.routes.Attempts.Limits().Pages, v.now) {
+	if v.within(v.routes.pageThrottle()) {
 		return false
 	}
 	v.w.Symptoms.Report(symptom.Throttled)
