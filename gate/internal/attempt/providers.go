@@ -92,8 +92,10 @@ func newProviders(cfg *Config) (*Providers, error) {
 		case !(policy.PassBelow > 0 && policy.PassBelow <= policy.FailAbove && policy.FailAbove <= 1): // so that NaN fails
 			problem = "minor_probability takes two rising numbers between 0 and 1, such as 0.1 0.9"
 		default:
-			if d, ok := c.Provider.(provider.Diagnoser); ok && d.Diagnose() != nil {
-				cfg.Log.Warn("no check by this provider can pass", zap.String("provider", c.Name), zap.Error(d.Diagnose()))
+			if d, ok := c.Provider.(provider.Diagnoser); ok {
+				if err := d.Diagnose(); err != nil {
+					cfg.Log.Warn("no check by this provider can pass", zap.String("provider", c.Name), zap.Error(err))
+				}
 			}
 			providers = append(providers, p)
 			continue
