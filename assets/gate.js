@@ -112,7 +112,6 @@
   }
 
   const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-  const jitter = (ms) => ms * (0.9 + Math.random() / 5);
   const ticketPage = () => page.poll.replace("/status?", "/?") + (new URLSearchParams(location.search).has("qr") ? "&qr=1" : "");
 
   // The server draws every ending; the gate page finds its own by the ticket.
@@ -141,6 +140,15 @@
     return true;
   }
 
+  // In a crowd the server names a wait. One that has twice been slow to answer has
+  // too much to do, and gets a longer one.
+  let tookBefore = 0;
+  function crowdWait(named, took) {
+    const slow = Math.min(took, tookBefore);
+    tookBefore = took;
+    return Math.max(named, Math.min(10 * slow, 20000)) * (0.9 + Math.random() / 5);
+  }
+
   async function follow(signal, delay) {
     const usual = byId("status")?.textContent;
     let failures = 0;
@@ -151,7 +159,7 @@
         const seen = first || failures || document.hidden ? "" : "&brief=1&seen=" + page.step;
         const reply = await fetch(page.poll + seen, { signal, cache: "no-store" });
         if (seen && reply.status === 204) {
-          delay = jitter(Number(reply.headers.get("Age-Gate-Wait")) || 3000); // nothing has changed
+          delay = crowdWait(Number(reply.headers.get("Age-Gate-Wait")) || 3000, Date.now() - began); // nothing has changed
           continue;
         }
         const status = await reply.json();
@@ -172,8 +180,8 @@
         }
         failures = 0;
         // A poll that was not held must not become a busy loop.
-        // In a crowd the server names a wait. It runs from the answer, so a slow server gets fewer polls.
-        const wait = status.wait ? jitter(status.wait) : 1000 - (Date.now() - began);
+        const took = Date.now() - began;
+        const wait = status.wait ? crowdWait(status.wait, took) : 1000 - took;
         delay = document.hidden ? 15000 : (first || changed) && status.owner ? 0 : wait;
       } catch {
         if (signal.aborted) return;

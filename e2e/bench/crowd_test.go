@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"cmp"
 	"crypto/tls"
 	"encoding/json"
 	"fmt"
@@ -57,10 +56,14 @@ func BenchmarkWaitingDesktops(b *testing.B) {
 	b.Run("NoCrowd", func(b *testing.B) { reportDelays(b, newVenue(b, 2, crowded).crowd(200), 1) })
 }
 
-// bareMemory returns the peak of a Caddy with no gate: once every desktop has
-// connected, and again once they have polled it at the gate's pace.
+// standIn has Caddy answer as a gate does, with a page of about that size and then
+// empty replies, but with no work and nothing kept.
+var standIn = "respond /page " + strings.Repeat("0123456789", 500) + "\nrespond /status 204\n"
+
+// bareMemory returns the peak of a Caddy with no gate: once every desktop has connected,
+// and again once each has loaded a page and polled about as often as it would a gate.
 func bareMemory(b *testing.B, major int) (idle, polled float64) {
-	v := newVenue(b, major, "")
+	v := newVenue(b, major, standIn)
 	defer v.close()
 	v.each(visitors, 4*arrivalsPerSecond, func(_ int, d *desktop) error {
 		_, err := d.do(http.MethodGet, "/", "")
@@ -71,13 +74,13 @@ func bareMemory(b *testing.B, major int) (idle, polled float64) {
 	for _, d := range v.desktops {
 		wg.Go(func() {
 			time.Sleep(rand.N(crowdWait))
-			for range 8 {
-				next := time.After(crowdWait)
-				if _, err := d.do(http.MethodGet, "/", ""); err != nil {
-					b.Error(err)
-					return
-				}
-				<-next
+			_, err := d.do(http.MethodGet, "/page", "")
+			for i := 0; i < 40 && err == nil; i++ {
+				time.Sleep(crowdWait)
+				_, err = d.do(http.MethodGet, "/status", "")
+			}
+			if err != nil {
+				b.Error(err)
 			}
 		})
 	}
@@ -102,14 +105,14 @@ type venue struct {
 	desktops []*desktop
 }
 
-func newVenue(b *testing.B, major int, gate string) *venue {
+func newVenue(b *testing.B, major int, handlers string) *venue {
 	cert, key, trust := h.Certificate(b)
 	address := "https://127.0.0.1:%PORT% {\ntls cert.pem key.pem\n"
 	if major == 1 {
 		address = "http://127.0.0.1:%PORT% {\n" // as from a proxy that ends TLS
 	}
 	s := h.Start(b, h.Config{
-		Global: h.Trusted, Sites: address + "log {\noutput file access.log\n}\n" + gate + "respond ok\n}",
+		Global: h.Trusted, Sites: address + "log {\noutput file access.log\n}\n" + handlers + "respond ok\n}",
 		Files: map[string]string{"cert.pem": cert, "key.pem": key},
 	})
 	if major > 1 {
@@ -233,6 +236,7 @@ func (d *desktop) startAndWait() (session string, err error) {
 	}
 	ticket := page.Ticket()
 	started, err := d.do(http.MethodPost, "/.age-gate/start", "t="+ticket)
+	var tookBefore time.Duration
 	for deadline := time.Now().Add(10 * time.Minute); err == nil && time.Now().Before(deadline); {
 		began := time.Now()
 		var r *h.Reply
@@ -248,8 +252,14 @@ func (d *desktop) startAndWait() (session string, err error) {
 		if status.State == "passed" {
 			return started.Header.Get("Location"), nil
 		}
-		wait := time.Duration(status.Wait*(0.9+rand.Float64()/5)) * time.Millisecond
-		time.Sleep(cmp.Or(wait, time.Second-time.Since(began)))
+		took := time.Since(began)
+		if status.Wait == 0 {
+			time.Sleep(time.Second - took)
+			continue
+		}
+		wait := max(time.Duration(status.Wait)*time.Millisecond, min(10*min(took, tookBefore), 20*time.Second))
+		tookBefore = took
+		time.Sleep(wait*9/10 + rand.N(wait/5))
 	}
 	return "", fmt.Errorf("a desktop never learned its verdict: %w", err)
 }

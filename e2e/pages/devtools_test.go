@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/log"
@@ -113,6 +114,14 @@ func (r *recording) objections() string {
 func disableCache(t *testing.T, tab *h.Tab) {
 	t.Helper()
 	_, err := chromedp.Call(tab.Ctx, network.SetCacheDisabled, network.SetCacheDisabledParams{CacheDisabled: true})
+	h.Must(t, err)
+}
+
+func setLatency(t *testing.T, tab *h.Tab, latency time.Duration) {
+	t.Helper()
+	_, err := chromedp.Call(tab.Ctx, network.EmulateNetworkConditionsByRule, network.EmulateNetworkConditionsByRuleParams{
+		MatchedNetworkConditions: []*network.Conditions{{Latency: float64(latency.Milliseconds()), DownloadThroughput: -1, UploadThroughput: -1}},
+	})
 	h.Must(t, err)
 }
 

@@ -54,6 +54,20 @@ func testPageInACrowdWaitsItsTurn(t *testing.T, s *stage) {
 	}
 	h.Equal(t, "the status", h.Eval[string](tab, "document.getElementById('status').innerText"), usual)
 	h.Equal(t, "polls that began anew, as after an error", len(seen.requests("/status?"))-len(seen.requests("&seen=")), 1)
+
+	// After two answers that take 400 ms each, the wait is ten times that.
+	setLatency(t, tab, 400*time.Millisecond)
+	polls := len(seen.requests("/status?"))
+	h.Eventually(t, "a poll after two slow ones", func() bool {
+		if len(seen.requests("/status?")) < polls+2 {
+			began = time.Now()
+		}
+		return len(seen.requests("/status?")) >= polls+3
+	})
+	if took := time.Since(began); took < 3600*time.Millisecond {
+		t.Errorf("a slow server was asked again after %s", took)
+	}
+	setLatency(t, tab, 0)
 	s.elsewhere(tab, fake.Adult)
 	h.Equal(t, "the address", tab.AwaitSite(), s.site("crowded")+"/page")
 }

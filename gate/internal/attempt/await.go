@@ -10,6 +10,9 @@ import (
 // Await returns a ticket's status once its step differs from seen, or after hold
 // at the latest. Meanwhile it has the provider polled. With an empty seen it
 // polls once and returns.
+//
+// With seen and no hold, which is a page in a crowd, it leaves the provider's answer
+// for the next call: such a page takes a slow reply for an overloaded server.
 func (s *Service) Await(ctx context.Context, q *Query, seen string, hold time.Duration) (Status, error) {
 	w := watcher{store: s.records, on: hold > 0, wake: make(chan struct{}, 1)}
 	defer w.stop()
@@ -21,7 +24,11 @@ func (s *Service) Await(ctx context.Context, q *Query, seen string, hold time.Du
 		stale := false
 		if err == nil && !changed(&status) {
 			for _, a := range status.pending {
-				stale = s.pollBriefly(ctx, a, false, w.wake) || stale
+				if seen != "" && hold == 0 {
+					s.beginPoll(ctx, a, false)
+				} else {
+					stale = s.pollBriefly(ctx, a, false, w.wake) || stale
+				}
 			}
 		}
 		if stale {

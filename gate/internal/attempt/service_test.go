@@ -128,3 +128,19 @@ func TestPanicInAProviderIsAFailedCall(t *testing.T) {
 		t.Errorf("%d panics in the log: %v", n, logs.All())
 	}
 }
+
+func TestPollInACrowdAsksTheProviderButDoesNotWaitForIt(t *testing.T) {
+	r := newRig(t, Config{})
+	press := r.press("browser")
+	must(r.Start(t.Context(), press))
+	r.vendor.finish(provider.Complete)
+	q := Query{Ticket: press.Ticket, Site: testSite, Accepts: func(*Attempt) bool { return true }}
+	if got := must(r.Await(t.Context(), &q, Checking.Step(), 0)); got.Progress != Checking {
+		t.Errorf("the first poll got %v", got.Progress)
+	}
+	for deadline := time.Now().Add(10 * time.Second); must(r.Load(t.Context(), testSite, press.ID)).Outcome != OutcomePassed; time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("the verdict was never saved")
+		}
+	}
+}

@@ -22,48 +22,47 @@ func (s *Service) Refresh(ctx context.Context, site, id string) (*Attempt, error
 	return s.Load(ctx, site, id)
 }
 
-// pollBriefly asks the provider for the result of a pending attempt, unless somebody
-// has within the interval, here or on another node. With prompt it asks regardless.
-//
-// It waits only so long for the answer: a provider that hangs must not hang the page.
-// The poll goes on, and its verdict is saved. It reports false if the attempt need
-// not be read again.
+// pollBriefly polls, but waits only so long for the answer: a provider that
+// hangs must not hang the page. The poll goes on, and its verdict is saved.
+// It reports false if the attempt need not be read again.
 func (s *Service) pollBriefly(ctx context.Context, a *Attempt, prompt bool, wake <-chan struct{}) bool {
 	const wait = 3 * time.Second
-	// The answer is saved even if the browser that caused the question has gone.
-	lasting := context.WithoutCancel(ctx)
-	failed := func(err error) bool {
-		if err != nil {
-			s.cfg.Log.Error("the store failed during a poll", zap.Error(err))
-		}
-		return err != nil
-	}
-	p := s.Providers.Named(a.Provider)
-	if p == nil {
-		// A node with an older config may not know it yet, so this one only waits.
-		expired := s.cfg.Now().After(a.Expires)
-		if expired {
-			failed(s.conclude(lasting, a, provider.Verdict{Status: provider.Expired, Reason: provider.ReasonExpired}))
-		}
-		return expired
-	}
-	if first, err := s.records.Claim(lasting, s.records.key("poll", a.Check.Reference), p.Interval); err != nil || !first && !prompt {
-		return failed(err)
-	}
-
-	done := make(chan bool, 1)
-	go func() {
-		asked, err := s.poll(lasting, a, p)
-		done <- failed(err) || asked
-	}()
 	select {
-	case asked := <-done:
-		return asked
+	case stale := <-s.beginPoll(ctx, a, prompt):
+		return stale
 	case <-wake:
 	case <-ctx.Done():
 	case <-time.After(wait):
 	}
 	return true
+}
+
+// beginPoll asks the provider for the result of a pending attempt, unless somebody has
+// within the interval, here or on another node. With prompt it asks regardless. The
+// channel then says whether the attempt must be read again.
+func (s *Service) beginPoll(ctx context.Context, a *Attempt, prompt bool) <-chan bool {
+	// The answer is saved even if the browser that caused the question has gone.
+	ctx = context.WithoutCancel(ctx)
+	stale := make(chan bool, 1)
+	end := func(asked bool, err error) {
+		if err != nil {
+			s.cfg.Log.Error("the store failed during a poll", zap.Error(err))
+		}
+		stale <- asked || err != nil
+	}
+	switch p := s.Providers.Named(a.Provider); {
+	case p != nil:
+		if first, err := s.records.Claim(ctx, s.records.key("poll", a.Check.Reference), p.Interval); err != nil || !first && !prompt {
+			end(false, err)
+		} else {
+			go func() { end(s.poll(ctx, a, p)) }()
+		}
+	case s.cfg.Now().After(a.Expires):
+		end(true, s.conclude(ctx, a, provider.Verdict{Status: provider.Expired, Reason: provider.ReasonExpired}))
+	default:
+		end(false, nil) // a node with an older config may not know the provider yet
+	}
+	return stale
 }
 
 // poll asks the provider, and saves what comes of it.
