@@ -211,7 +211,7 @@ type Limits struct {
 	// Attempts in the store at once. Default: 100,000.
 	Attempts int `json:"attempts,omitempty"`
 
-	// Polls held open at once; other pages poll every 2 to 10 seconds. Default: 500.
+	// Polls held open at once; other pages poll at intervals. Default: 500.
 	HeldPolls int `json:"held_polls,omitempty"`
 
 	// The gate's pages and QR codes per IPv4 address or IPv6 /64, on each node.

@@ -41,7 +41,7 @@ type Limits struct {
 	Attempts int
 
 	// HeldPolls limits the polls that the gate holds open: 500. Other waiting
-	// pages poll every 2 to 10 seconds.
+	// pages poll at intervals.
 	HeldPolls int
 
 	// Pages limits the pages and QR codes that one node draws for an IPv4 address
