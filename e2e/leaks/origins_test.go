@@ -2,6 +2,7 @@ package leaks
 
 import (
 	"fmt"
+	"os"
 	"testing"
 
 	h "github.com/caddy-agegate/agegate/e2e/harness"
@@ -19,13 +20,13 @@ const (
 func siteFolder(t *testing.T) string {
 	t.Helper()
 	const html = "<!doctype html><p>"
-	root := folder(t, map[string]string{
-		"index.html": html + frontText, "about/index.html": html + openText,
+	script, err := os.ReadFile("testdata/index.php")
+	h.Must(t, err)
+	return folder(t, map[string]string{
+		"index.php": string(script), "index.html": html + frontText, "about/index.html": html + openText,
 		"healthz": openText, "robots.txt": openText, "open/a.css": openText, "open/café 100%.css": openText,
 		"videos/1.html": html + h.Marker, "gallery.html": html + h.Marker, "adult/index.html": html + h.Marker, "watch.php": html + h.Marker,
 	})
-	run(t, "cp", "testdata/index.php", root)
-	return root
 }
 
 // An origin is a real server for the site's folder. All but file_server also have the
