@@ -2,6 +2,7 @@ package pages
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -32,14 +33,18 @@ func testExpiredCodeRenewsItselfInPlace(t *testing.T, s *stage) {
 }
 
 func testPageInACrowdWaitsItsTurn(t *testing.T, s *stage) {
-	// Of two polls, one comes back at once. The other is then the one that is held.
+	// Of two polls, one comes back at once. The other is held, and renewed when its time is up.
 	other := s.Visitor()
 	status := s.site("crowded") + "/.age-gate/status?seen=waiting&t=" + other.Open(s.site("crowded")+"/page").Ticket()
 	answered := make(chan bool, 2)
 	for range 2 {
 		go func() {
-			_, err := other.Try(http.MethodGet, status, "")
-			answered <- err == nil
+			for t.Context().Err() == nil {
+				if r, err := other.Try(http.MethodGet, status, ""); err != nil || strings.Contains(r.Body, `"wait":`) {
+					answered <- err == nil
+					return
+				}
+			}
 		}()
 	}
 	h.Equal(t, "the poll that was not held", <-answered, true)
