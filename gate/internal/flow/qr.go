@@ -3,12 +3,12 @@ package flow
 import (
 	"bytes"
 	"encoding/binary"
-	"github.com/klauspost/compress/zlib"
 	"hash/crc32"
 	"net/http"
 	"slices"
 	"sync"
 
+	"github.com/klauspost/compress/zlib"
 	"github.com/skip2/go-qrcode"
 )
 
