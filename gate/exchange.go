@@ -6,8 +6,10 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/caddy-agegate/agegate/gate/geo"
 	"github.com/caddy-agegate/agegate/gate/internal/jar"
 	"github.com/caddy-agegate/agegate/gate/internal/reply"
+	"github.com/caddy-agegate/agegate/gate/pass"
 	"github.com/caddy-agegate/agegate/internal/request"
 )
 
@@ -52,6 +54,10 @@ type Exchange struct {
 	decision Decision
 	coverage Coverage
 	response response
+
+	// These back a usual request's facts, which then take no allocation.
+	finding [2]geo.Finding
+	shown   [1]*pass.Pass
 }
 
 // A Handler is the site behind a gate.

@@ -6,7 +6,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/caddy-agegate/agegate/gate/geo"
-	"github.com/caddy-agegate/agegate/gate/pass"
 	"github.com/caddy-agegate/agegate/gate/rules"
 	"github.com/caddy-agegate/agegate/internal/request"
 )
@@ -78,8 +77,8 @@ func (x *Exchange) decide(c Coverage, crawler bool) Decision {
 	}
 	return Decide(x.g.cfg.Rules(), &Facts{
 		Coverage: c,
-		Findings: x.g.cfg.Locator.Locate(query, make([]geo.Finding, 0, 2)),
-		Passes:   x.jar.Passes(make([]*pass.Pass, 0, 2)),
+		Findings: x.g.cfg.Locator.Locate(query, x.finding[:0]),
+		Passes:   x.jar.Passes(x.shown[:0]),
 		Crawler:  crawler,
 		Now:      x.now,
 	})

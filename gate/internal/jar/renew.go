@@ -20,11 +20,7 @@ func renewalDue(p *pass.Pass, idle time.Duration, now time.Time) bool {
 func Expires(p *pass.Pass, req *rules.Requirement, now time.Time) time.Time {
 	ends := Ends(p, req)
 	if req.Idle > 0 && paid(p) {
-		idle := p.Seen.Add(req.Idle)
-		if renewalDue(p, req.Idle, now) {
-			idle = idle.Add(now.Sub(p.Seen))
-		}
-		if idle.Before(ends) {
+		if idle := renewed(p, req.Idle, now).Seen.Add(req.Idle); idle.Before(ends) {
 			return idle
 		}
 	}
