@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"hash/maphash"
 	"net/netip"
 	"strconv"
 	"testing"
@@ -34,7 +33,7 @@ func TestNoTicketOrClientTakesEveryHeldPoll(t *testing.T) {
 }
 
 func TestThrottleAllowsABurstAndThenTheRate(t *testing.T) {
-	limiter, rate := &throttle{seed: maphash.MakeSeed()}, attempt.Rate{Count: 60, Window: time.Minute}
+	limiter, rate := newThrottle(), attempt.Rate{Count: 60, Window: time.Minute}
 	allowed := func(at time.Duration) (n int) {
 		for n < 1000 && limiter.allow(netip.MustParseAddr("192.0.2.1"), rate, sampleTime.Add(at)) {
 			n++
