@@ -28,7 +28,8 @@ const (
 
 	arrivalsPerSecond = 100
 
-	// crowdWait is how long the gate has each of 10,000 desktops wait between polls.
+	// crowdWait is how long the gate has each of 10,000 desktops wait between polls
+	// on two cores. Over HTTP/3 it is longer.
 	crowdWait = 2700 * time.Millisecond
 )
 
